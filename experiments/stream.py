@@ -1,0 +1,42 @@
+"""Seeds and random numbers for the published data sets.
+
+NumPy may change what a seeded Generator gives, which would orphan every shipped reference. These
+numbers come from SHAKE-256 and inverse distribution functions, which will not change.
+"""
+
+import hashlib
+
+import numpy as np
+from scipy.special import ndtri, pdtr
+
+from inla_core.arrays import Floats
+
+
+def data_seed(seed: int, design: str, replicate: int) -> int:
+    """The seed of one data set: a function of these three values and of nothing else."""
+    digest = hashlib.sha256(f"inla-bench data {seed} {design} {replicate}".encode()).digest()
+    return int.from_bytes(digest[:8], "big") >> 1
+
+
+class Stream:
+    def __init__(self, seed: int):
+        self._seed, self._calls = seed, 0
+
+    def uniform(self, *shape: int) -> Floats:
+        """Strictly between 0 and 1."""
+        self._calls += 1
+        source = hashlib.shake_256(f"{self._seed} {self._calls}".encode())
+        words = np.frombuffer(source.digest(8 * int(np.prod(shape))), dtype="<u8")
+        return (((words >> np.uint64(12)) + 0.5) / 2.0**52).reshape(shape)
+
+    def normal(self, *shape: int) -> Floats:
+        return ndtri(self.uniform(*shape))
+
+    def binomial(self, trials: int, probability: Floats) -> Floats:
+        return (self.uniform(trials, len(probability)) < probability).sum(axis=0).astype(float)
+
+    def poisson(self, mean: Floats) -> Floats:
+        uniform, counts = self.uniform(len(mean)), np.zeros(len(mean))
+        while (short := pdtr(counts, mean) < uniform).any():
+            counts += short
+        return counts

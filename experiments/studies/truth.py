@@ -1,0 +1,15 @@
+"""A simulating value on each of its reported scales."""
+
+import math
+
+
+def variance_truth(label: str, variance: float) -> dict[str, float]:
+    return {
+        f"log_prec[{label}]": math.log(1 / variance),
+        f"sd[{label}]": math.sqrt(variance),
+        f"var[{label}]": variance,
+    }
+
+
+def correlation_truth(label: str, cor: float) -> dict[str, float]:
+    return {f"logit_cor[{label}]": 2 * math.atanh(cor), f"cor[{label}]": cor}

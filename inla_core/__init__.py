@@ -1,0 +1,8 @@
+"""A compact, fast INLA for mixed models."""
+
+from inla_core.errors import FitError, FitWarning, InputError
+from inla_core.model import Model
+from inla_core.priors import Exponential, Gamma, Normal, Wishart
+from inla_core.terms import AR1, Grouped
+
+__all__ = ["AR1", "Exponential", "FitError", "FitWarning", "Gamma", "Grouped", "InputError", "Model", "Normal", "Wishart"]

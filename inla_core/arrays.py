@@ -1,0 +1,27 @@
+"""Array types, and the checked read-only copies that keep a Model immutable."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from inla_core.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+def frozen_floats(values: ArrayLike, what: str, shape: tuple[int | None, ...]) -> Floats:
+    """A finite read-only copy of `values`. None in `shape` admits any length."""
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold numbers: {error}") from None
+    if array.ndim != len(shape) or any(
+        want not in (None, have) for want, have in zip(shape, array.shape, strict=True)
+    ):
+        wanted = ", ".join("any" if size is None else str(size) for size in shape)
+        raise InputError(f"{what} has shape {array.shape}, and needs ({wanted})")
+    if not np.isfinite(array).all():
+        row = np.argwhere(~np.isfinite(array))[0][0]
+        raise InputError(f"{what} is missing or infinite in row {row + 1}")
+    array.flags.writeable = False
+    return array
