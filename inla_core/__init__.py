@@ -1,8 +1,23 @@
-"""A compact, fast INLA for mixed models."""
+"""A compact, fast INLA for mixed models, with the copula correction and better ones."""
 
 from inla_core.errors import FitError, FitWarning, InputError
+from inla_core.fitting import fit
 from inla_core.model import Model
+from inla_core.posterior import Posterior
 from inla_core.priors import Exponential, Gamma, Normal, Wishart
 from inla_core.terms import AR1, Grouped
 
-__all__ = ["AR1", "Exponential", "FitError", "FitWarning", "Gamma", "Grouped", "InputError", "Model", "Normal", "Wishart"]
+__all__ = [
+    "AR1",
+    "Exponential",
+    "FitError",
+    "FitWarning",
+    "Gamma",
+    "Grouped",
+    "InputError",
+    "Model",
+    "Normal",
+    "Posterior",
+    "Wishart",
+    "fit",
+]

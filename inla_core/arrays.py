@@ -7,6 +7,8 @@ from inla_core.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Indices = NDArray[np.uint32]
+"""Unsigned, so that kernels index without a test for negative values."""
 
 
 def frozen_floats(values: ArrayLike, what: str, shape: tuple[int | None, ...]) -> Floats:

@@ -86,3 +86,14 @@ def log1p(x: float) -> float:
     high = x > 0.41421356
     s = (x - 1 if high else x) / (x + 3 if high else x + 2)
     return _log_ratio(s) + (0.6931471805599453 if high else 0.0)
+
+
+def is_cached() -> bool:
+    """Whether Numba holds current machine code for a kernel that every fit needs."""
+    from inla_core.field import _complete
+
+    try:
+        return bool(cast(Any, _complete)._cache._cache_file._load_index())
+    except (AttributeError, OSError):
+        # Numba offers no public way to ask, and the answer only decides a notice.
+        return True

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from inla_core.errors import InputError
 from inla_core.families import FAMILIES, family_named
 from inla_core.limits import check_limit
 from inla_core.priors import Prior
-from inla_core.scales import derived_names
+from inla_core.scales import derived_names, split_name
 from inla_core.terms import INTERCEPT, Term
 
 if TYPE_CHECKING:
@@ -148,11 +149,39 @@ class Model:
         changes: dict[str, Any] = {"response": response}
         return dataclasses.replace(self, **changes)
 
+    def restricted(self, rows: Any, terms: Sequence[Term], offset: Floats | None = None) -> "Model":
+        """Some rows of this model, with `terms` that have some of its terms' names and priors."""
+        names = {name for term in terms for name in term.hyperparameters}
+        priors = {
+            quantity: prior
+            for quantity, prior in self.priors.items()
+            if quantity in self.fixed_names
+            or quantity in names
+            or f"log_prec[{split_name(quantity)[1]}]" in names
+            and not quantity.startswith("logit_cor")
+        }
+        offset = (self.offset if offset is None else offset)[rows]
+        response, fixed, trials = self.response[rows], self.fixed[rows], self.trials[rows]
+        return Model(
+            response, self.family, fixed, self.fixed_names, tuple(terms), priors, trials, offset
+        )
+
     @cached_property
     def hyperparameters(self) -> tuple[str, ...]:
         """The names of θ, on the internal scale: each term's in turn, and then the family's."""
         own = (name for term in self.terms for name in term.hyperparameters)
         return (*own, *FAMILIES[self.family].hyperparameters)
+
+    @cached_property
+    def theta_spans(self) -> tuple[slice, ...]:
+        """Each term's part of θ."""
+        ends = list(accumulate((len(term.hyperparameters) for term in self.terms), initial=0))
+        return tuple(slice(*pair) for pair in pairwise(ends))
+
+    def fixed_prior(self) -> tuple[Floats, Floats]:
+        """The prior means and variances of the fixed effects."""
+        priors: list[Any] = [self.priors[name] for name in self.fixed_names]
+        return np.array([p.mean for p in priors]), np.array([p.var for p in priors])
 
     @property
     def internal_parameters(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """The scales on which a hyperparameter is reported, each a monotone map of the internal one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,12 @@ class Scale:
     increasing: bool
     sd_power: int = 0
     """The power of σ that this scale is, which decides whether its moments exist."""
+    bounds: tuple[float, float] = (0.0, np.inf)
+
+    def to_internal(self, values: Floats) -> Floats:
+        """θ for values on this scale. It is infinite for those outside the scale's range."""
+        with np.errstate(divide="ignore"):
+            return self.inverse(np.clip(values, *self.bounds))
 
 
 SCALES = {
@@ -44,6 +50,7 @@ SCALES = {
         lambda cor: 2 * np.arctanh(cor),
         lambda theta: 0.5 / np.cosh(theta / 2) ** 2,
         increasing=True,
+        bounds=(-1.0, 1.0),
     ),
 }
 
@@ -58,3 +65,14 @@ def derived_names(hyperparameter: str) -> dict[str, str]:
     """The other names of an internal hyperparameter, each with its key in SCALES."""
     kind, label = split_name(hyperparameter)
     return {f"{key}[{label}]": key for key, scale in SCALES.items() if scale.internal == kind}
+
+
+def on_every_scale(
+    hyperparameters: Iterable[str], values: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """`values` of the internal parameters, with each hyperparameter's other scales added."""
+    return dict(values) | {
+        name: SCALES[key].forward(values[internal])
+        for internal in hyperparameters
+        for name, key in derived_names(internal).items()
+    }

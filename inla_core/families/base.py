@@ -52,13 +52,17 @@ class Family(ABC):
 
     @abstractmethod
     def log_kernel(self, data: Floats, eta: Floats, theta: Sequence[float]) -> Floats:
-        """The rest of each row's log density. `data` stacks y, trials and peak; η is (any, rows)."""
+        """The rest of each row's log density. η is shaped (any, rows)."""
 
     @abstractmethod
     def expand(
         self, data: Floats, eta: Floats, theta: Sequence[float]
     ) -> tuple[float, Floats, Floats, Floats]:
         """At one η for each row: the sum of `log_kernel`, and each row's d¹, −d² and d³."""
+
+    def data(self, y: Floats, trials: Floats) -> Floats:
+        """The rows as the kernels read them."""
+        return np.array([y, trials, self.peak(y, trials)])
 
     def cluster_sums(
         self, data: Floats, starts: Ints, shifts: Floats, nodes: Floats, out: Floats

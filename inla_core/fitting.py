@@ -1,0 +1,43 @@
+"""The one call from a formula and a frame to a posterior."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from inla_core.errors import FitWarning, InputError
+from inla_core.methods import method_named
+from inla_core.model import Model
+from inla_core.posterior import Posterior
+
+
+def fit(
+    formula: str | Model,
+    frame: pd.DataFrame | None = None,
+    family: str | None = None,
+    method: str = "auto",
+    priors: Mapping[str, Any] | None = None,
+) -> Posterior:
+    """Fit an lme4 formula to a data frame, or fit a Model.
+
+    `family` is binomial if omitted. `priors` maps quantities such as "fixed" or "prec[id]" to text
+    or prior objects, and the rest take defaults. Each reservation is issued as a FitWarning.
+    """
+    if not isinstance(method, str):
+        raise InputError(f"method must be a name, such as 'copula(xi=10)', not {method!r}")
+    run = method_named(method)
+    if isinstance(formula, Model):
+        if frame is not None or family is not None or priors is not None:
+            raise InputError("a Model holds its own data, family and priors: give only method=")
+        model = formula
+    elif frame is None:
+        raise InputError("a formula needs a data frame")
+    else:
+        model = Model.from_formula(formula, frame, "binomial" if family is None else family, priors)
+    from inla_core.checks import data_warnings
+
+    posterior = run(model)
+    for warning in (*posterior.warnings, *data_warnings(posterior)):
+        warnings.warn(warning, FitWarning, stacklevel=2)
+    return posterior

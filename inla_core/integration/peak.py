@@ -1,0 +1,81 @@
+"""The mode of θ and the curvature there, by Newton steps on finite differences."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from inla_core.arrays import Floats
+from inla_core.field import failure
+from inla_core.hyperprior import initial_theta
+from inla_core.integration.design import Node, Target
+
+REACH = 60.0
+"""How far from its start θ is followed: a factor of e³⁰ in σ."""
+_LONGEST_STEP, _WIDEST_DIFFERENCE, _WIDEST_SD = 2.0, 0.4, 3.0
+
+
+class Peak(NamedTuple):
+    theta: Floats
+    node: Node
+    curvature: Floats
+    """Positive definite, with no sd above _WIDEST_SD."""
+
+
+def _height(node: Node) -> float:
+    return node.log_evidence + node.log_prior
+
+
+def _differences(target: Target, theta: Floats, node: Node, steps: Floats) -> tuple[Floats, Floats]:
+    """The gradient, and minus the Hessian."""
+    assert node.state is not None
+    moves, centre = np.diag(steps), _height(node)
+    up, down, shifts = np.zeros(len(theta)), np.zeros(len(theta)), []
+    for axis, move in enumerate(moves):
+        above = target(theta + move, node.state)
+        assert above.state is not None
+        shifts.append(above.state - node.state)
+        up[axis] = _height(above) - centre
+        down[axis] = _height(target(theta - move, node.state - shifts[axis])) - centre
+    curvature = np.diag(-up - down)
+    for a, b in combinations(range(len(theta)), 2):
+        both = _height(target(theta + moves[a] + moves[b], node.state + shifts[a] + shifts[b]))
+        curvature[a, b] = curvature[b, a] = up[a] + up[b] - (both - centre)
+    return (up - down) / (2 * steps), curvature / np.outer(steps, steps)
+
+
+def find_peak(target: Target) -> Peak:
+    """The peak need only be roughly right, since the integration explores from it."""
+    theta = start = initial_theta(target.model)
+    node = target(theta, None)
+    if not len(theta):
+        return Peak(theta, node, np.zeros((0, 0)))
+    steps = np.full(len(theta), _WIDEST_DIFFERENCE)
+    for _ in range(300):
+        gradient, curvature = _differences(target, theta, node, steps)
+        values, vectors = np.linalg.eigh(curvature)
+        curvature = vectors * np.maximum(np.abs(values), _WIDEST_SD**-2) @ vectors.T
+        step = np.linalg.solve(curvature, gradient)
+        wanted = np.minimum(np.diag(curvature) ** -0.5, _WIDEST_DIFFERENCE)
+        settled = (steps < 2.5 * wanted).all()
+        if settled and step @ gradient < 0.25:
+            return Peak(theta, node, curvature)
+        steps = wanted
+        step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
+        for _ in range(6):
+            trial = target(theta + step, node.state)
+            if _height(trial) > _height(node):
+                theta, node = theta + step, trial
+                break
+            step /= 2
+        else:
+            if settled:
+                return Peak(theta, node, curvature)
+        if np.abs(theta - start).max() > REACH:
+            break
+    raise failure(
+        target.model,
+        theta.tolist(),
+        "the hyperparameters have no mode. The data may be fitted exactly, or leave a variance to "
+        "a prior that is too vague. The search stopped",
+    )

@@ -1,0 +1,47 @@
+"""Factorisations of the random effects' block of Q: one interface, `Pattern`, and two kinds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from inla_core.arrays import Ints
+from inla_core.linalg.blocks import Blocks
+from inla_core.linalg.triangular import Pattern
+from inla_core.terms import AR1, Grouped, Term
+
+
+def one_factor(terms: Sequence[Term]) -> bool:
+    """Whether one grouping factor with independent levels carries all the random effects."""
+    return all(
+        isinstance(term, Grouped)
+        and len(term.levels) == len(terms[0].levels)
+        and np.array_equal(term.index, terms[0].index)
+        for term in terms
+    )
+
+
+def analyse(terms: Sequence[Term], columns: Ints) -> Pattern:
+    """The factorisation that suits these terms. Row j of the data has effects `columns[:, j]`."""
+    if one_factor(terms):
+        width = len(columns)
+        levels = len(terms[0].levels) if terms else 0
+        table = np.arange(levels * width).reshape(levels, width)
+        parts = np.split(table, np.cumsum([len(term.effects) for term in terms]), axis=1)
+        position = np.concatenate([part.ravel() for part in parts])
+        return Blocks(position, np.tile(np.arange(width, 0, -1), levels))
+    if len(terms) == 1 and isinstance(terms[0], AR1):
+        return Blocks(np.arange(terms[0].size), np.append(np.full(terms[0].size - 1, 2), 1))
+    return analyse_sparse(terms, columns)
+
+
+def analyse_sparse(terms: Sequence[Term], columns: Ints) -> Pattern:
+    from inla_core.linalg.sparse import Sparse
+
+    first, second = ([columns[side].ravel()] for side in np.tril_indices(len(columns), -1))
+    size = 0
+    for term in terms:
+        rows, others, _ = term.pattern()
+        first.append(size + rows)
+        second.append(size + others)
+        size += term.size
+    return Sparse(np.concatenate(first), np.concatenate(second), size)

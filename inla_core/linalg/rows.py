@@ -1,0 +1,190 @@
+"""Products with the design A = [X Z], in one pass over the rows each.
+
+The latent vector is x = (β, u). X is stored with a row for each fixed effect. Z is stored as the
+`columns` and `values` of the few effects that each row of the data takes.
+"""
+
+import numpy as np
+
+from inla_core.arrays import Floats, Indices
+from inla_core.compiled import kernel
+from inla_core.linalg.triangular import solve
+
+
+@kernel
+def times(fixed: Floats, columns: Indices, values: Floats, x: Floats) -> Floats:
+    """Ax."""
+    out, u = np.zeros(fixed.shape[1]), x[len(fixed) :]
+    for i in range(len(fixed)):
+        for j in range(len(out)):
+            out[j] += x[i] * fixed[i, j]
+    for k in range(len(columns)):
+        for j in range(len(out)):
+            out[j] += u[columns[k, j]] * values[k, j]
+    return out
+
+
+@kernel
+def add_transposed(fixed: Floats, columns: Indices, values: Floats, r: Floats, out: Floats) -> None:
+    """out += Aᵀr."""
+    u = out[len(fixed) :]
+    for i in range(len(fixed)):
+        total = 0.0
+        for j in range(len(r)):
+            total += fixed[i, j] * r[j]
+        out[i] += total
+    for k in range(len(columns)):
+        for j in range(len(r)):
+            u[columns[k, j]] += values[k, j] * r[j]
+
+
+@kernel
+def add_prior(entries: Indices, slots: Floats, u: Floats, out: Floats) -> None:
+    """out += Q₀u. `entries` has the row, column, slot and storage place of each lower entry."""
+    for e in range(entries.shape[1]):
+        row, column, value = entries[0, e], entries[1, e], slots[entries[2, e]]
+        out[row] += value * u[column]
+        if row != column:
+            out[column] += value * u[row]
+
+
+@kernel
+def assemble(
+    entries: Indices, slots: Floats, places: Indices, values: Floats, weight: Floats, size: int
+) -> Floats:
+    """Q₀ + ZᵀWZ on the factor's pattern. `places` has a row for each pair of a row's effects."""
+    out = np.zeros(size)
+    for e in range(entries.shape[1]):
+        out[entries[3, e]] += slots[entries[2, e]]
+    pair = 0
+    for a in range(len(values)):
+        for b in range(a + 1):
+            for j in range(len(weight)):
+                out[places[pair, j]] += weight[j] * values[a, j] * values[b, j]
+            pair += 1
+    return out
+
+
+@kernel
+def row_variances(places: Indices, values: Floats, inverse: Floats) -> Floats:
+    """zⱼᵀ Q_uu⁻¹ zⱼ for every row, from the selected inverse."""
+    out, pair = np.zeros(values.shape[1]), 0
+    for a in range(len(values)):
+        for b in range(a + 1):
+            twice = 1.0 if a == b else 2.0
+            for j in range(len(out)):
+                out[j] += twice * inverse[places[pair, j]] * values[a, j] * values[b, j]
+            pair += 1
+    return out
+
+
+@kernel
+def eliminate(
+    fixed: Floats,
+    columns: Indices,
+    values: Floats,
+    weight: Floats,
+    starts: Indices,
+    rows: Indices,
+    factor: Floats,
+) -> tuple[Floats, Floats]:
+    """G = Q_uu⁻¹ZᵀWX, how the effects follow β, and the design X − ZG that is left; transposed."""
+    follow, left = np.zeros((len(fixed), len(starts) - 1)), fixed.copy()
+    for k in range(len(columns)):
+        for j in range(len(weight)):
+            weighted, column = weight[j] * values[k, j], columns[k, j]
+            for i in range(len(fixed)):
+                follow[i, column] += weighted * fixed[i, j]
+    for i in range(len(fixed)):
+        solve(starts, rows, factor, follow[i])
+        for k in range(len(columns)):
+            for j in range(len(weight)):
+                left[i, j] -= follow[i, columns[k, j]] * values[k, j]
+    return follow, left
+
+
+@kernel
+def schur(
+    follow: Floats, left: Floats, weight: Floats, entries: Indices, slots: Floats, own: Floats
+) -> Floats:
+    """(Σ_JJ)⁻¹ as a sum of positive parts, which huge counts cannot cancel away."""
+    out, pulled = np.diag(own), np.empty(follow.shape[1])
+    for a in range(len(own)):
+        pulled[:] = 0.0
+        add_prior(entries, slots, follow[a], pulled)
+        for b in range(a + 1):
+            total = 0.0
+            for j in range(len(weight)):
+                total += weight[j] * left[a, j] * left[b, j]
+            for j in range(len(pulled)):
+                total += pulled[j] * follow[b, j]
+            out[a, b] += total
+            out[b, a] = out[a, b]
+    return out
+
+
+@kernel
+def inverse_root(matrix: Floats) -> tuple[Floats, float]:
+    """The lower triangular R with RᵀR = matrix⁻¹, and log|matrix|: NaN unless positive definite."""
+    size, log_det = len(matrix), 0.0
+    lower, root = np.zeros((size, size)), np.eye(size)
+    for a in range(size):
+        for b in range(a + 1):
+            rest = matrix[a, b]
+            for c in range(b):
+                rest -= lower[a, c] * lower[b, c]
+            if a > b:
+                lower[a, b] = rest / lower[b, b]
+                for c in range(b + 1):
+                    root[a, c] -= lower[a, b] * root[b, c]
+            elif rest > 1e-15 * matrix[a, a] and rest < np.inf:
+                lower[a, a] = np.sqrt(rest)
+                log_det += np.log(rest)
+            else:
+                return root, np.nan
+        for c in range(a + 1):
+            root[a, c] /= lower[a, a]
+    return root, log_det
+
+
+@kernel
+def solve_latent(
+    starts: Indices, rows: Indices, factor: Floats, follow: Floats, root: Floats, right: Floats
+) -> Floats:
+    """Q⁻¹ right, by block elimination of the random effects."""
+    count, out = len(follow), right.copy()
+    u, reduced = out[count:], right[:count].copy()
+    for i in range(count):
+        total = 0.0
+        for j in range(len(u)):
+            total += follow[i, j] * u[j]
+        reduced[i] -= total
+    solve(starts, rows, factor, u)
+    out[:count] = 0.0
+    for a in range(count):
+        total = 0.0
+        for b in range(a + 1):
+            total += root[a, b] * reduced[b]
+        for b in range(a + 1):
+            out[b] += root[a, b] * total
+    for i in range(count):
+        for j in range(len(u)):
+            u[j] -= follow[i, j] * out[i]
+    return out
+
+
+@kernel
+def fixed_covariances(left: Floats, root: Floats, variances: Floats) -> Floats:
+    """cov(βᵢ, ηⱼ). The fixed effects' share of var(ηⱼ) is added to `variances`."""
+    out, white = np.zeros(left.shape), np.empty(left.shape[1])
+    for a in range(len(left)):
+        white[:] = 0.0
+        for b in range(a + 1):
+            for j in range(len(white)):
+                white[j] += root[a, b] * left[b, j]
+        for j in range(len(white)):
+            variances[j] += white[j] ** 2
+        for b in range(a + 1):
+            for j in range(len(white)):
+                out[b, j] += root[a, b] * white[j]
+    return out

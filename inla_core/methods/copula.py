@@ -1,0 +1,116 @@
+"""The copula correction of Ferkingstad and Rue (2015), for the mean alone or with skewness."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from inla_core.arrays import Floats
+from inla_core.compiled import kernel
+from inla_core.errors import InputError
+from inla_core.integration import Design, Target, integrate
+from inla_core.integration.design import normalised
+from inla_core.linalg.rows import inverse_root
+from inla_core.marginals import moments
+from inla_core.methods.laplace import Laplace, Skewness
+from inla_core.mixing import mix
+from inla_core.model import Model
+from inla_core.newton import find_mode
+from inla_core.options import positive_option
+from inla_core.posterior import Posterior
+from inla_core.skew_normal import normal_scores
+
+XI = 5.0
+"""The paper prints 10, but its tables follow code that amounts to 5: see docs/methods.md."""
+_FAR, _FAR_SHARE = 4.0, 0.05
+"""A warning is due if this share of the posterior is this many plain sds from the plain mean."""
+
+
+@kernel
+def half_distance(covariance: Floats, sd: Floats, scores: Floats) -> float:
+    """½ dᵀ (Σ_JJ)⁻¹ d for d = sd × scores."""
+    root, log_det = inverse_root(covariance)
+    total = 0.0 * log_det
+    for a in range(len(sd)):
+        white = 0.0
+        for b in range(a + 1):
+            white += root[a, b] * sd[b] * scores[b]
+        total += white**2
+    return total / 2
+
+
+def mean_correction(skewness: Skewness) -> float:
+    """C(θ), from μ_J − μ̃_J = −σγ₁."""
+    return half_distance(skewness.covariance, skewness.sd, skewness.shift)
+
+
+def skew_correction(skewness: Skewness) -> float:
+    """C_skew(θ) of the paper's Appendix A, with the signs that follow from its density."""
+    scores, log_density = normal_scores(-skewness.shift, skewness.third)
+    log_normal = -(scores**2 + math.log(2 * math.pi)) / 2
+    distance = half_distance(skewness.covariance, skewness.sd, scores)
+    return distance + float(np.sum(log_normal - log_density))
+
+
+def threshold(correction: float, count: int, xi: float) -> float:
+    """C_t = u tanh(C/u), with u = n_f ξ."""
+    return count * xi * math.tanh(correction / (count * xi)) if count else 0.0
+
+
+class Copula(Laplace):
+    def __init__(self, model: Model, xi: float, skew: bool):
+        super().__init__(model)
+        self.xi, self.skew = positive_option("xi", xi), skew
+
+    def correction(self, skewness: Skewness) -> float:
+        raw = skew_correction(skewness) if self.skew else mean_correction(skewness)
+        return threshold(raw, len(skewness.sd), self.xi)
+
+
+def _false_mode_warnings(model: Model, design: Design) -> tuple[str, ...]:
+    """C grows without bound as a precision falls, and can raise a mode where there is none."""
+    log_weights = design.log_weights()
+    corrected, _ = normalised(log_weights)
+    plain, _ = normalised(log_weights - [node.correction for node in design.nodes])
+    warnings = []
+    for name, theta in zip(model.hyperparameters, design.theta.T, strict=True):
+        mean, sd = moments(theta, plain)
+        share = corrected[np.abs(theta - mean) > _FAR * sd].sum()
+        if share > _FAR_SHARE + plain[np.abs(theta - mean) > _FAR * sd].sum():
+            warnings.append(
+                f"The correction moves {share:.0%} of the posterior of {name} more than {_FAR:g} "
+                "sds from the plain one, where it may have made a false mode. Use auto, or a "
+                "smaller xi."
+            )
+    return tuple(warnings)
+
+
+def _fit(name: str, method: Copula) -> Posterior:
+    model = method.field.model
+    design = integrate(Target(model, method))
+    return mix(name, method, design, _false_mode_warnings(model, design))
+
+
+def copula(model: Model, xi: float = XI) -> Posterior:
+    return _fit("copula", Copula(model, xi, skew=False))
+
+
+def copula_skew(model: Model, xi: float = XI) -> Posterior:
+    return _fit("copula-skew", Copula(model, xi, skew=True))
+
+
+def corrections(model: Model, log_precs: Iterable[float], xi: float = XI) -> pd.DataFrame:
+    """log p̃(y | θ) and both corrections, before and after the threshold, at each log precision."""
+    if len(model.hyperparameters) != 1:
+        raise InputError("corrections are tabulated for models with one hyperparameter")
+    method, table, start = Laplace(model), [], None
+    for log_prec in log_precs:
+        mode = find_mode(method.field, method.field.prior(np.array([float(log_prec)])), start)
+        skewness, start = method.skewness(mode), mode.x
+        row = [log_prec, mode.log_evidence]
+        for raw in (mean_correction(skewness), skew_correction(skewness)):
+            row += [raw, threshold(raw, len(skewness.sd), xi)]
+        table.append(row)
+    columns = ["log_prec", "log_evidence", "correction", "thresholded", "skew", "skew_thresholded"]
+    return pd.DataFrame(table, columns=columns)
