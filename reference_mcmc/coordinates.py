@@ -12,6 +12,7 @@ import numpy as np
 from inla_core import Model
 from inla_core.arrays import Floats
 from inla_core.families import FAMILIES
+from inla_core.hyperprior import initial_theta
 from inla_core.posterior import Draws
 
 Coordinates = dict[str, Any]
@@ -21,24 +22,13 @@ def first_guess(model: Model) -> Coordinates:
     """Coordinates from the responses alone, good enough for a pilot chain."""
     family = FAMILIES[model.family]
     _, unit = family.link_scale(model.response, model.trials, model.offset)
-    sizes = {
-        f"log_prec[{label}]": np.sqrt(np.mean(column**2)) or 1.0
-        for term in model.terms
-        for label, column in zip(term.labels, term.values.T, strict=True)
-    }
-    theta = np.array(
-        [
-            2 * np.log(sizes.get(name, 1.0) / unit) if name.startswith("log_prec") else 0.0
-            for name in model.hyperparameters
-        ]
-    )
+    theta = initial_theta(model)
     eta = family.initial(model.response, model.trials)
     weight, _ = _linearised(model, eta[None], theta[None])
     damped = weight / (1 + weight * unit**2)
-    priors: list[Any] = [model.priors[name] for name in model.fixed_names]
-    tight = np.array([1 / prior.var for prior in priors])
-    precision = (model.fixed.T * damped) @ model.fixed + np.diag(tight)
-    pull = model.fixed.T @ (damped * (eta - model.offset)) + tight * [p.mean for p in priors]
+    means, variances = model.fixed_prior()
+    precision = (model.fixed.T * damped) @ model.fixed + np.diag(1 / variances)
+    pull = model.fixed.T @ (damped * (eta - model.offset)) + means / variances
     root = np.linalg.inv(np.linalg.cholesky(precision)).T
     fixed = root @ (root.T @ pull)
     scale = np.eye(len(fixed) + len(theta)) / 2
@@ -79,7 +69,7 @@ def non_centred(coordinates: Coordinates) -> Coordinates:
 def _linearised(model: Model, eta: Floats, theta: Floats) -> tuple[Floats, Floats]:
     """Each row's −d² and d¹, averaged over draws."""
     family = FAMILIES[model.family]
-    data = np.array([model.response, model.trials, family.peak(model.response, model.trials)])
+    data = family.data(model.response, model.trials)
     own = theta[:, theta.shape[1] - len(family.hyperparameters) :]
     weight, score = np.zeros((2, len(model.response)))
     for row, values in zip(eta, own, strict=True):

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.compile.ops import TypeCastingOp
+from pytensor.graph.basic import Apply
 
 from inla_core import AR1, Grouped, Model, Normal, Wishart
 from inla_core.arrays import Ints
@@ -27,12 +29,12 @@ def model_data(model: Model) -> dict[str, Any]:
     """The arrays of a Model that the graph reads."""
     rows = _row_table(model)
     present = rows >= 0
-    priors = [model.priors[name] for name in model.fixed_names]
+    means, variances = model.fixed_prior()
     data: dict[str, Any] = {
         "fixed_design": model.fixed[rows.ravel()].T,
         "offset": model.offset[rows],
-        "fixed_mean": np.array([p.mean for p in priors if isinstance(p, Normal)]),
-        "fixed_sd": np.sqrt([p.var for p in priors if isinstance(p, Normal)]),
+        "fixed_mean": means,
+        "fixed_sd": np.sqrt(variances),
     }
     response, trials = model.response[rows] * present, model.trials[rows] * present
     if model.family == "binomial":
@@ -64,7 +66,7 @@ def _row_table(model: Model) -> Ints:
     takes no trials, so only the binomial family can have it.
     """
     rows = np.arange(len(model.response))
-    if len(model.terms) != 1:
+    if len(model.terms) != 1 or len(model.terms[0].levels) == 1:
         return rows
     index, levels = model.terms[0].index, len(model.terms[0].levels)
     sizes = np.bincount(index, minlength=levels)
@@ -84,16 +86,15 @@ def shape_of(model: Model) -> tuple[Any, ...]:
 
 
 def build(model: Model, arrays: Mapping[str, Any]) -> pm.Model:
-    """The PyMC model, with the deterministics `fixed`, `theta` and `effects0`, `effects1`, …"""
+    """The PyMC model, with the deterministics `whole` (β, then θ), `effects0`, `effects1`, …"""
     with pm.Model(check_bounds=False) as graph:
         data = {name: pm.Data(name, values) for name, values in arrays.items()}
         count, dimensions = len(model.fixed_names), len(model.hyperparameters)
         free = pm.Flat("free", shape=count + dimensions)
         whole = data["location"] + pt.dot(data["scale"], free)
-        whole = pt.specify_shape(whole, count + dimensions)
-        fixed = pm.Deterministic("fixed", whole[:count])
-        vector = pm.Deterministic("theta", whole[count:])
-        theta = {name: vector[place] for place, name in enumerate(model.hyperparameters)}
+        whole = pm.Deterministic("whole", pt.specify_shape(whole, count + dimensions))
+        fixed = whole[:count]
+        theta = {name: whole[place] for place, name in enumerate(model.hyperparameters, count)}
         density = _normal(fixed, data["fixed_mean"], data["fixed_sd"])
         density += _hyperprior_density(model, theta, data)
         eta = data["offset"]
@@ -119,12 +120,31 @@ def build(model: Model, arrays: Mapping[str, Any]) -> pm.Model:
             for column, effect in enumerate(effects):
                 by_row = effect[data[f"index{number}"]] if eta.ndim == 1 else effect[None, :]
                 eta += by_row * data[f"values{number}_{column}"]
-        pm.Potential("posterior", density + LIKELIHOODS[model.family](eta, theta, data))
+        pm.Potential("posterior", density + LIKELIHOODS[model.family](_once(eta), theta, data))
     return graph
 
 
+class _Barrier(TypeCastingOp):
+    """The identity, which rewrites do not see through."""
+
+    def make_node(self, value: Tensor) -> Any:
+        return Apply(self, [value], [value.type()])
+
+    def grad(self, inputs: list[Tensor], gradients: list[Tensor]) -> list[Tensor]:
+        return [self(gradients[0])]
+
+
+def _once(value: Tensor) -> Tensor:
+    """Keep PyTensor from multiplying a gradient out through `value`, which repeats work."""
+    return _Barrier()(value)
+
+
+def _spread(precision: Tensor) -> Tensor:
+    return _once(1 / _once(pt.sqrt(precision)))
+
+
 def _normal(value: Tensor, mean: Tensor, sd: Tensor) -> Tensor:
-    return pt.sum(pm.logp(pm.Normal.dist(mean, sd), value))
+    return pt.sum(pm.logp(pm.Normal.dist(mean, _once(pt.as_tensor(sd))), value))
 
 
 def _log_gamma(log_value: Tensor, shape: Tensor, rate: Tensor) -> Tensor:
@@ -177,17 +197,17 @@ def _grouped(
     """u = P⁻¹ pull + chol(P)⁻ᵀ noise for each level, with P = prior precision + information."""
     first_sd = pt.exp(-theta[0] / 2)
     if len(noise) == 1:
-        spread = 1 / pt.sqrt(pt.exp(theta[0]) + information[0])
-        effect = (pull[0] * spread + noise[0]) * spread
+        spread = _spread(pt.exp(theta[0]) + information[0])
+        effect = _once((pull[0] * spread + noise[0]) * spread)
         return [effect], _normal(effect, 0.0, first_sd) + pt.sum(pt.log(spread))
     slope, residual = _regression(theta)
-    tight = pt.exp(residual)
-    second_spread = 1 / pt.sqrt(tight + information[2])
-    link = (information[1] - slope * tight) * second_spread
-    first_spread = 1 / pt.sqrt(pt.exp(theta[0]) + slope**2 * tight + information[0] - link**2)
+    slope, tight = _once(slope), _once(pt.exp(residual))
+    second_spread = _spread(tight + information[2])
+    link = _once((information[1] - slope * tight) * second_spread)
+    first_spread = _spread(_once(pt.exp(theta[0]) + slope**2 * tight) + information[0] - link**2)
     second_pull = pull[1] * second_spread
-    first = ((pull[0] - link * second_pull) * first_spread + noise[0]) * first_spread
-    second = (second_pull - link * first + noise[1]) * second_spread
+    first = _once(((pull[0] - link * second_pull) * first_spread + noise[0]) * first_spread)
+    second = _once((second_pull - link * first + noise[1]) * second_spread)
     density = _normal(first, 0.0, first_sd) + _normal(second, slope * first, pt.exp(-residual / 2))
     return [first, second], density + pt.sum(pt.log(first_spread * second_spread))
 
@@ -199,7 +219,7 @@ def _ar1(
     cor, marginal_sd = pt.tanh(theta[1] / 2), pt.exp(-theta[0] / 2)
     shrink = np.arange(size) > 0
     sd = marginal_sd / pt.switch(shrink, pt.cosh(theta[1] / 2), 1.0)
-    spread = 1 / pt.sqrt(sd**-2 + information[0])
+    spread = _spread(sd**-2 + information[0])
     effect = (pull[0] * spread + noise[0]) * spread
     carry = cor * (spread / sd) ** 2
     # The recursion uₜ += carryₜ uₜ₋₁, in log₂(size) vector steps.

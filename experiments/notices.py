@@ -1,0 +1,18 @@
+"""A word before the slow first fit."""
+
+import sys
+from functools import cache
+
+
+@cache
+def announce_compilation() -> None:
+    """Say, once, if the kernels are about to be compiled."""
+    from inla_core.compiled import is_cached
+
+    if not is_cached():
+        print(
+            "Compiling the numerical kernels for this machine. This takes up to a minute or two, "
+            "and only once: later runs load them from a cache.",
+            file=sys.stderr,
+            flush=True,
+        )

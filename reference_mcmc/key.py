@@ -1,0 +1,43 @@
+"""The canonical key of a posterior: a hash of the data and the model, and the ESS asked for.
+
+Version 1 reads exactly the fields named here, so a new field of Model leaves old keys alone. A
+field that changes the posterior must be added to the hash only where it is not at its default.
+"""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_core import AR1, Exponential, Gamma, Grouped, Model, Normal, Wishart
+
+KEY_VERSION = 1
+
+_TERM_NAMES = {Grouped: "grouped", AR1: "ar1"}
+_PRIOR_FIELDS = {
+    Normal: ("normal", "mean", "var"),
+    Gamma: ("gamma", "shape", "rate"),
+    Exponential: ("exponential", "rate"),
+    Wishart: ("wishart", "df", "inverse_scale"),
+}
+
+
+def reference_key(model: Model, ess: int) -> str:
+    """Equal for models that differ only in their formula's spelling or their groups' labels."""
+    priors = {}
+    for quantity, prior in model.priors.items():
+        name, *fields = _PRIOR_FIELDS[type(prior)]
+        priors[quantity] = [name, *(getattr(prior, field) for field in fields)]
+    terms = [[_TERM_NAMES[type(term)], *term.labels] for term in model.terms]
+    description = [model.family, len(model.response), model.fixed_names, terms, priors]
+    digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
+    arrays: list[Any] = [model.response, model.trials, model.offset, model.fixed]
+    for term in model.terms:
+        by_appearance = isinstance(term, Grouped)
+        arrays += [pd.factorize(term.index)[0] if by_appearance else term.index, term.values]
+    for array in arrays:
+        # Adding zero turns −0.0 into 0.0.
+        digest.update(np.ascontiguousarray(array + 0.0, dtype="<f8").data)
+    return f"v{KEY_VERSION}-{digest.hexdigest()[:32]}-ess{int(ess)}"
