@@ -1,0 +1,233 @@
+"""Expand a formula's operators into its fixed terms, offsets and random terms."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+from inla_core.errors import InputError
+from inla_core.formula.functions import FACTORS, arguments, check_expression
+from inla_core.formula.syntax import Node, parse_sides
+from inla_core.limits import check_limit
+
+Product = tuple[Node, ...]
+"""The variables of one term: a main effect has one, an interaction several."""
+
+COUNTS = ("cbind", "p", "prop", "proportion")
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A sum of terms. The intercept is the empty product."""
+
+    products: tuple[Product, ...]
+
+
+@dataclass(frozen=True)
+class Random:
+    """`(effects|group)`, or `ar1(group)` where `effects` is None."""
+
+    effects: Linear | None
+    group: Product
+    independent: bool = False
+
+    @property
+    def name(self) -> str:
+        return ":".join(variable.label for variable in self.group)
+
+
+@dataclass(frozen=True)
+class Formula:
+    response: Node
+    fixed: Linear
+    offsets: tuple[Node, ...]
+    random: tuple[Random, ...]
+
+    def _predictors(self) -> Iterator[tuple[Node, bool]]:
+        """Each variable on the right, and whether it only names groups."""
+        for linear in (self.fixed, *(term.effects for term in self.random if term.effects)):
+            yield from ((node, False) for product in linear.products for node in product)
+        yield from ((node, False) for node in self.offsets)
+        for term in self.random:
+            yield from ((node, term.effects is not None) for node in term.group)
+
+    @cached_property
+    def predictors(self) -> tuple[str, ...]:
+        """The columns that new rows need."""
+        return tuple(dict.fromkeys(n for node, _ in self._predictors() for n, _ in _uses(node)))
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """Every column that the formula reads."""
+        return tuple(dict.fromkeys([*(name for name, _ in _uses(self.response)), *self.predictors]))
+
+    @cached_property
+    def label_columns(self) -> frozenset[str]:
+        """The columns that only name groups or levels, where 01 need not be 1."""
+        variables = [(self.response, False), *self._predictors()]
+        uses = (use for node, groups in variables for use in _uses(node, groups))
+        return frozenset(self.columns) - {name for name, as_label in uses if not as_label}
+
+
+def _uses(node: Node, as_label: bool = False) -> Iterator[tuple[str, bool]]:
+    if node.kind == "name":
+        yield node.value, as_label
+    inner = arguments(node)[0] if node.kind == "call" and not node.calls(*COUNTS) else node.args
+    for argument in inner:
+        yield from _uses(argument, node.calls(*FACTORS))
+
+
+def parse_formula(text: str) -> Formula:
+    """Read and check a formula. No data are needed, and none of the text is run."""
+    if not isinstance(text, str):
+        raise InputError(f"the formula must be text, not {type(text).__name__}")
+    return _parse(text)
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> Formula:
+    left, right = parse_sides(text)
+    response = _response(left.bare)
+    fixed, offsets, random = [], [], []
+    for product in _linear(right).products:
+        special = [node for node in product if _is_bar(node) or node.calls("ar1", "offset")]
+        if not special:
+            fixed.append(product)
+        elif len(product) > 1:
+            raise InputError(f"{special[0].label} cannot be part of an interaction. Add it with +")
+        elif _is_bar(product[0]):
+            random += _grouped(product[0])
+        elif product[0].calls("ar1"):
+            random.append(Random(None, (_only_argument(product[0], "ar1(time)"),)))
+        else:
+            offsets.append(_only_argument(product[0], "offset(log(exposure))"))
+    if any(response in product for product in fixed):
+        raise InputError(f"{response.label} is the response, and cannot be a term as well")
+    formula = Formula(response, Linear(tuple(fixed)), tuple(offsets), tuple(dict.fromkeys(random)))
+    for variable, _ in formula._predictors():
+        _check_variable(variable)
+    return formula
+
+
+def _check_variable(node: Node) -> None:
+    check_expression(node)
+    if not any(_uses(node)):
+        raise InputError(f"{node.label} names no column of the data")
+
+
+def _response(node: Node) -> Node:
+    if _is_bar(node):
+        raise InputError(
+            f"the response {node.label} is not supported. Give counts as p(successes, trials) "
+            "or cbind(successes, failures)"
+        )
+    if not node.calls(*COUNTS):
+        _check_variable(node)
+        return node
+    if len(node.args) != 2:
+        second = "failures" if node.calls("cbind") else "trials"
+        raise InputError(f"{node.label} needs two columns: {node.value}(successes, {second})")
+    _check_variable(node.args[0])
+    check_expression(node.args[1])
+    return node
+
+
+def _only_argument(call: Node, usage: str) -> Node:
+    if len(call.args) != 1 or any(_is_bar(node) for node in call.walk()):
+        raise InputError(f"{call.label} is not supported. The form is {usage}")
+    return call.args[0]
+
+
+def _is_bar(node: Node) -> bool:
+    return node.bare.applies("|", "||")
+
+
+def _grouped(node: Node) -> list[Random]:
+    """One term for each grouping: `a/b` is `a` and `a:b`."""
+    left, right = node.bare.args
+    effects, groups = _linear(left), _products(right)
+    if not effects.products or not groups:
+        raise InputError(f"{node.label} has no {'effect' if groups else 'group'}")
+    return [Random(effects, group, node.bare.value == "||") for group in groups]
+
+
+def _linear(node: Node) -> Linear:
+    products, intercept = _expand(node)
+    return Linear(tuple(products) if intercept is False else ((), *products))
+
+
+def _distinct(products: Iterable[Product]) -> list[Product]:
+    """In their first order and spelling: b:a is a:b."""
+    found: dict[frozenset[Node], Product] = {}
+    for product in products:
+        found.setdefault(frozenset(product), tuple(dict.fromkeys(product)))
+        check_limit("fixed effects", len(found))
+    return list(found.values())
+
+
+def _expand(node: Node) -> tuple[list[Product], bool | None]:
+    """The terms, and whether the intercept was asked for, taken out or left unsaid."""
+    if _is_bar(node):
+        return [(node,)], None
+    node = node.bare
+    if node.kind == "constant":
+        if isinstance(node.value, float) and node.value in (0, 1):
+            return [], bool(node.value)
+        raise InputError(
+            f"{node.label} is not a term. A column name goes in `backticks`, and arithmetic in I()"
+        )
+    if node.kind == "sum":
+        return _add(node)
+    if node.applies("**"):
+        return _power(node), None
+    if node.applies(":", "*", "/"):
+        left, right = map(_products, node.args)
+        if left == right and len(left) == 1:
+            raise InputError(f"{node.label} is not a square. Write I({node.args[0].label}^2)")
+        if node.value == "/":
+            whole = tuple(variable for product in left for variable in product)
+            return _distinct([*left, *(whole + product for product in right)]), None
+        crossed = _distinct(first + second for first in left for second in right)
+        return (crossed if node.value == ":" else _distinct([*left, *right, *crossed])), None
+    return [(node,)], None
+
+
+def _products(node: Node) -> list[Product]:
+    products, intercept = _expand(node)
+    if intercept is not None:
+        raise InputError(f"{node.label} cannot stand in an interaction or name a group")
+    return products
+
+
+def _add(node: Node) -> tuple[list[Product], bool | None]:
+    products: list[Product] = []
+    intercept = None
+    for sign, argument in zip(node.value, node.args, strict=True):
+        inner, wanted = _expand(argument)
+        if wanted is not None:
+            intercept = wanted == (sign == "+")
+        if sign == "+":
+            products += inner
+            continue
+        removed = set(map(frozenset, inner))
+        kept = [product for product in products if frozenset(product) not in removed]
+        if removed and len(kept) == len(products):
+            raise InputError(
+                f"- {argument.label} removes nothing from the terms before it. "
+                "A difference of columns goes in I()"
+            )
+        products = kept
+    return _distinct(products), intercept
+
+
+def _power(node: Node) -> list[Product]:
+    """(a + b + c)^2 is every interaction of up to two."""
+    base, order = _products(node.args[0]), node.args[1].bare.value
+    if len(base) < 2 or not isinstance(order, float) or order < 1 or not order.is_integer():
+        raise InputError(
+            f"{node.label} is not supported. Write I({node.label}) for a power, "
+            "or (a + b + c)^2 for interactions up to an order"
+        )
+    products = base
+    for _ in range(min(int(order), len(base)) - 1):
+        products = _distinct([*products, *(old + new for old in products for new in base)])
+    return products

@@ -1,0 +1,96 @@
+"""Find the columns of a design that earlier columns already determine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inla_core.arrays import Floats
+from inla_core.errors import InputError
+from inla_core.formula.rows import listed
+from inla_core.terms import INTERCEPT
+
+TOLERANCE = 1e-11
+"""A column is aliased if less than this share of its length is its own."""
+SIZES = 1e-40, 1e40
+"""The range for a column's largest value, outside which squares of squares overflow."""
+_CHUNK = 20_000
+
+
+@dataclass(frozen=True)
+class Aliasing:
+    """In the fitted rows, `matrix[:, dropped]` equals `matrix[:, kept] @ weights`."""
+
+    kept: list[int]
+    dropped: list[int]
+    weights: Floats
+    reasons: tuple[str, ...]
+
+    def broken_by(self, matrix: Floats) -> NDArray[np.bool_]:
+        """The rows where that does not hold, whose prediction needs a dropped effect."""
+        kept, dropped = matrix[:, self.kept], matrix[:, self.dropped]
+        size = np.abs(kept) @ np.abs(self.weights) + np.abs(dropped)
+        return (np.abs(kept @ self.weights - dropped) > 1e-6 * size).any(axis=1)
+
+
+def find_aliasing(matrix: Floats, names: Sequence[str]) -> Aliasing | None:
+    """None if every column has something of its own."""
+    if _clearly_independent(matrix):
+        return None
+    sizes = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
+    for name, size in zip(names, sizes, strict=True):
+        if size != 0 and not SIZES[0] < size < SIZES[1]:
+            raise InputError(f"{name} has values of size {size:g}. Give it in other units")
+    # The triangular factor has the same lengths and angles as the columns, in far fewer rows.
+    small = np.empty((0, len(names)))
+    for start in range(0, len(matrix), _CHUNK):
+        small = np.linalg.qr(np.vstack([small, matrix[start : start + _CHUNK]]), mode="r")
+    lengths = np.linalg.norm(small, axis=0)
+    lengths[lengths == 0] = 1.0
+    small /= lengths
+    kept = _independent_columns(small)
+    dropped = sorted(set(range(len(names))) - set(kept))
+    if not dropped:
+        return None
+    shares = np.linalg.lstsq(small[:, kept], small[:, dropped], rcond=None)[0]
+    shares[np.abs(shares) < 1e-9] = 0.0
+    reasons = tuple(
+        _reason(names[column], [names[kept[k]] for k in np.flatnonzero(share)])
+        for column, share in zip(dropped, shares.T, strict=True)
+    )
+    return Aliasing(kept, dropped, shares * lengths[dropped] / lengths[kept, None], reasons)
+
+
+def _clearly_independent(matrix: Floats) -> bool:
+    """A quick test that ordinary designs pass."""
+    with np.errstate(all="ignore"):
+        gram = matrix.T @ matrix
+    squares = gram.diagonal()
+    if not all(SIZES[0] < square < SIZES[1] for square in squares.tolist()):
+        return False
+    try:
+        return bool((np.linalg.cholesky(gram).diagonal() ** 2 > 1e-5 * squares).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def _independent_columns(columns: Floats) -> list[int]:
+    """Gram-Schmidt from the left, so that the later of two equal columns goes, as in lme4."""
+    basis, kept = np.empty(columns.shape[::-1]), list[int]()
+    for number, column in enumerate(columns.T):
+        known = basis[: len(kept)]
+        for _ in range(2):
+            column = column - (known @ column) @ known
+        if (length := np.linalg.norm(column)) > TOLERANCE:
+            basis[len(kept)] = column / length
+            kept.append(number)
+    return kept
+
+
+def _reason(name: str, others: list[str]) -> str:
+    if not others:
+        return f"{name} is zero in every row"
+    if others == [INTERCEPT]:
+        return f"{name} is constant"
+    return f"{name} is collinear with {listed(others, 5)}"

@@ -1,0 +1,101 @@
+"""Put a formula and a frame together into a Model."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_core.errors import InputError
+from inla_core.formula.algebra import Linear, Random, parse_formula
+from inla_core.formula.aliasing import find_aliasing
+from inla_core.formula.design import Design, plan_design
+from inla_core.formula.response import read_response
+from inla_core.formula.rows import Rows, listed
+from inla_core.formula.scope import Scope
+from inla_core.formula.source import Coding, Source, groups_of, offset_of
+from inla_core.limits import check_limit
+from inla_core.model import Model
+from inla_core.terms import AR1, INTERCEPT, Grouped, Term
+
+
+def build_model(
+    formula: str, frame: pd.DataFrame, family: str, priors: Mapping[str, Any] | None
+) -> Model:
+    """Rows stay in the frame's order, and columns and terms in the formula's."""
+    parsed = parse_formula(formula)
+    rows = Rows(frame, parsed.columns)
+    scope = Scope(rows)
+    response, trials, success = read_response(parsed.response, scope, family)
+    if not trials.all():
+        rows.drop(trials == 0, "there are no trials")
+        response, trials, scope = response[trials > 0], trials[trials > 0], Scope(rows)
+
+    design = plan_design(parsed.fixed, scope)
+    planned = [(term, made) for term in parsed.random for made in _plan_term(term, scope)]
+    check_limit("hyperparameters", len(planned))
+    terms = tuple(_make_term(term, made, scope) for term, made in planned)
+    fixed, names = design.matrix(scope), design.names
+    if aliasing := find_aliasing(fixed, names):
+        fixed, names = fixed[:, aliasing.kept], design.select(aliasing.kept).names
+        rows.notes.append(f"Dropped from the fixed effects: {listed(aliasing.reasons, 10)}.")
+
+    offset = offset_of(parsed, scope)
+    source = Source(
+        rows.positions,
+        rows.index[rows.positions] if rows.dropped else rows.index,
+        rows.dropped,
+        success,
+        tuple(dict.fromkeys(rows.notes)),
+        tuple(dict.fromkeys(rows.warnings)),
+        Coding(parsed, scope.learned, design, aliasing, tuple(planned)),
+    )
+    priors = _respelled(priors or {}, design.names)
+    if aliasing:
+        for column, reason in zip(aliasing.dropped, aliasing.reasons, strict=True):
+            if design.names[column] in priors:
+                raise InputError(f"{reason}, so it is dropped, and cannot take a prior")
+    return Model(response, family, fixed, names, terms, priors, trials, offset, formula, source)
+
+
+def _plan_term(term: Random, scope: Scope) -> Iterator[Design]:
+    """The effects of each model term that `term` stands for: with `||`, one for each column."""
+    if term.effects is None or term.effects == Linear(((),)):
+        yield Design((INTERCEPT,), ((),), {})
+        return
+    design = plan_design(term.effects, scope, "hyperparameters")
+    if not design.names:
+        raise InputError(f"the random term of {term.name} has no effect that varies")
+    if aliasing := find_aliasing(design.matrix(scope), design.names):
+        raise InputError(f"in the random term of {term.name}, {aliasing.reasons[0]}. Remove it")
+    if term.independent:
+        yield from (design.select([column]) for column in range(len(design.names)))
+    else:
+        yield design
+
+
+def _make_term(term: Random, design: Design, scope: Scope) -> Term:
+    groups = groups_of(term, scope)
+    if term.effects is None:
+        return AR1.from_times(term.name, np.asarray(groups.levels)[groups.codes])
+    check_limit("random effects", len(groups.levels) * len(design.names))
+    return Grouped(term.name, groups.codes, groups.levels, design.matrix(scope), design.names)
+
+
+def _respelled(priors: Mapping[str, Any], names: tuple[str, ...]) -> Mapping[str, Any]:
+    """A prior may name a fixed effect as the formula did: I(x^2) for I(x ** 2)."""
+    if not isinstance(priors, Mapping):
+        raise InputError("priors must map quantities to priors, as in {'fixed': 'normal(0, sd=2)'}")
+
+    def plain(name: Any) -> str:
+        return re.sub(r"[\s`]", "", str(name)).replace("^", "**").replace("TRUE", "True")
+
+    spellings = {plain(name): name for name in names}
+    respelled: dict[str, Any] = {}
+    for written, prior in priors.items():
+        quantity = written if written in names else spellings.get(plain(written), written)
+        if quantity in respelled:
+            raise InputError(f"{quantity} has two priors. Keep one")
+        respelled[quantity] = prior
+    return respelled

@@ -1,0 +1,106 @@
+"""The left side of a formula, as responses and numbers of trials."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from inla_core.arrays import Floats
+from inla_core.errors import InputError
+from inla_core.families import family_named
+from inla_core.formula.algebra import COUNTS
+from inla_core.formula.labels import Labels
+from inla_core.formula.rows import listed
+from inla_core.formula.scope import Scope
+from inla_core.formula.syntax import Node
+
+
+class Response(NamedTuple):
+    values: Floats
+    trials: Floats
+    success: str | None = None
+    """What counts as a success, where the response is not a number."""
+
+
+def read_response(node: Node, scope: Scope, family: str) -> Response:
+    """A response that the family cannot have is refused, with the user's own row and column."""
+    likelihood, ones = family_named(family), np.ones(len(scope.rows))
+    if node.calls(*COUNTS):
+        if family != "binomial":
+            raise InputError(f"the response {node.label} needs the binomial family, not {family}")
+        response = _counts(node, scope)
+    elif family == "binomial" and isinstance(labels := scope.value(node), Labels):
+        successes, success = _two_words(node, labels, scope)
+        response = Response(successes, ones, success)
+    else:
+        response = Response(scope.numbers(node), ones)
+    try:
+        likelihood.check(response.values, response.trials)
+    except InputError as error:
+        # The family counts rows among those that were kept.
+        cause = re.sub(r"\brow (\d+)", lambda row: scope.rows.place(int(row[1]) - 1), str(error))
+        plain = family == "binomial" and not node.calls(*COUNTS)
+        hint = ". Counts and measurements take the family poisson or gaussian" if plain else ""
+        raise InputError(f"the response {node.label} is out of range: {cause}{hint}") from None
+    return response
+
+
+def _counts(node: Node, scope: Scope) -> Response:
+    first, second = (_whole(argument, scope) for argument in node.args)
+    trials = first + second if node.calls("cbind") else second
+    if (first > trials).any():
+        row = np.argmax(first > trials)
+        raise InputError(
+            f"the response {node.label} is out of range: {scope.rows.place(row)} has "
+            f"{first[row]:.0f} successes in {trials[row]:.0f} trials"
+        )
+    return Response(first, trials)
+
+
+def _whole(node: Node, scope: Scope) -> Floats:
+    """Counts, which may have come from a share times a total with its rounding error."""
+    values = scope.numbers(node)
+    counts = np.round(values)
+    if (wrong := (np.abs(values - counts) > 1e-7) | (counts < 0)).any():
+        row = np.argmax(wrong)
+        raise InputError(
+            f"{node.label} must be a whole number, 0 or more, and {scope.rows.place(row)} "
+            f"has {values[row]:.12g}"
+        )
+    return counts
+
+
+def _two_words(node: Node, labels: Labels, scope: Scope) -> tuple[Floats, str]:
+    """The later level is success, as in R. Text is ordered, and matched, without regard to case."""
+    if labels.kind == "logical":
+        success = f"{node.label} is true" if node.kind == "name" else node.label
+        scope.rows.notes.append(f"Success is where {success}.")
+        return labels.codes.astype(float), success
+    keys = [name.strip().casefold() if labels.kind == "text" else name for name in labels.names]
+    words = sorted(set(keys)) if labels.kind == "text" else keys
+    if len(words) == 1 and node.kind == "name":
+        words = scope.rows.declared_levels(node.value) or words
+    spelling = dict(zip(keys, labels.names, strict=True))
+    names = [spelling.get(word, word) for word in words]
+    column = node.label if node.kind != "name" or node.label.isidentifier() else f"`{node.label}`"
+    if len(words) == 1:
+        raise InputError(
+            f"the response {node.label} is {names[0]!r} in every row, which may mean success or "
+            "failure. Give it as 0 or 1"
+        )
+    if len(words) > 2:
+        rarest = np.argmin(np.bincount(labels.codes))
+        raise InputError(
+            f"the response {node.label} has {len(words):,} values ({listed(names)}), and a binary "
+            f"one has two. The rarest, {labels.names[rarest]!r}, is in "
+            f"{scope.rows.place(np.argmax(labels.codes == rarest))}. Correct it, or name the "
+            f"success, as in {column} == {names[-1]!r} ~ …"
+        )
+    scope.rows.notes.append(
+        f"Success is {node.label} = {names[1]!r}, and failure {names[0]!r}. "
+        f"To turn them round, write {column} == {names[0]!r} left of the ~."
+    )
+    # Letter case is ignored here, so a warning about it would be false.
+    scope.rows.warnings.clear()
+    successes = np.array([key == words[1] for key in keys], dtype=float)[labels.codes]
+    return successes, f"{node.label} = {names[1]!r}"
