@@ -1,0 +1,88 @@
+"""Open a data file by what it holds, whatever its name, and read the columns of a formula."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import pandas as pd
+
+from experiments.datafiles.columns import Conventions, RawColumn, typed
+from experiments.datafiles.delimited import read_delimited
+from inla_core import InputError
+from inla_core.formula.algebra import parse_formula
+from inla_core.formula.rows import FILE_ROW
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as xlsx or CSV",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    b"%PDF-": "a PDF document. Save the data as CSV",
+    b"$FL2": "an SPSS file. Save it as CSV",
+    b"<stata_dta>": "a Stata file. Save it as CSV",
+}
+
+
+class DataFile(NamedTuple):
+    frame: pd.DataFrame
+    """The formula's columns, indexed by the row numbers that a spreadsheet would show."""
+    notes: tuple[str, ...]
+    """What was assumed or left out."""
+
+
+def read_data(
+    path: Path,
+    formula: str,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> DataFile:
+    """The formula's columns show which row is the header. No other column can cause an error."""
+    parsed = parse_formula(formula)
+    if decimal not in (None, ".", ","):
+        raise InputError(f"--decimal takes . or , and not {decimal!r}")
+    conventions = Conventions(decimal)
+    try:
+        with path.open("rb") as opened:
+            file = opened if opened.seekable() else io.BytesIO(opened.read())
+            columns = _columns(file, parsed.columns, conventions, sheet, encoding)
+        series = {
+            name: pd.Series(typed(column, name in parsed.label_columns, conventions), column.rows)
+            if isinstance(column, RawColumn)
+            else column
+            for name, column in zip(parsed.columns, columns, strict=True)
+        }
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    return DataFile(pd.DataFrame(series).rename_axis(FILE_ROW), tuple(conventions.notes))
+
+
+def _columns(
+    file: BinaryIO,
+    wanted: Sequence[str],
+    conventions: Conventions,
+    sheet: str | None,
+    encoding: str | None,
+) -> Sequence[RawColumn | pd.Series]:
+    start = file.read(16)
+    file.seek(0)
+    if not start:
+        raise InputError("the file is empty")
+    for mark, what in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(f"it is {what}")
+    # Each library takes a while to load, and only its own files should wait for it.
+    if start.startswith(b"PK\x03\x04"):
+        from experiments.datafiles.workbook import read_workbook
+
+        return read_workbook(file, wanted, conventions, sheet)
+    if sheet is not None:
+        raise InputError("--sheet is for xlsx workbooks, and this is not one")
+    if start.startswith(b"PAR1\x15"):
+        from experiments.datafiles.parquet import read_parquet
+
+        return read_parquet(file, wanted, conventions.notes)
+    return read_delimited(file, wanted, conventions, encoding)

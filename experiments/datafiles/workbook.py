@@ -1,0 +1,74 @@
+"""Excel workbooks: the sheet that has the columns, and its rows."""
+
+import itertools
+import warnings
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from typing import Any, BinaryIO
+from zipfile import BadZipFile
+
+import openpyxl
+from openpyxl.utils.exceptions import InvalidFileException
+
+from experiments.datafiles.columns import Conventions, RawColumn, marks_in
+from experiments.datafiles.table import HEAD, find_header, read_columns
+from inla_core import InputError
+from inla_core.formula.rows import listed
+
+_DAMAGE = (
+    BadZipFile,
+    InvalidFileException,
+    zlib.error,
+    EOFError,
+    LookupError,
+    NotImplementedError,
+    OSError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
+
+
+def read_workbook(
+    file: BinaryIO, wanted: Sequence[str], conventions: Conventions, sheet: str | None
+) -> list[RawColumn]:
+    try:
+        # openpyxl warns of styles and extensions that it skips, which hold no data.
+        with (
+            warnings.catch_warnings(action="ignore"),
+            closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+        ):
+            return _read({page.title: page for page in book.worksheets}, wanted, conventions, sheet)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"it is not an xlsx workbook, or is damaged ({error}). Save it as xlsx or CSV"
+        ) from None
+
+
+def _rows(page: Any) -> Iterator[Sequence[Any]]:
+    # Some programs record a sheet's size wrongly, and the rest would be cut off.
+    page.reset_dimensions()
+    return page.iter_rows(values_only=True)
+
+
+def _read(
+    pages: dict[str, Any], wanted: Sequence[str], conventions: Conventions, sheet: str | None
+) -> list[RawColumn]:
+    if sheet is not None and sheet not in pages:
+        raise InputError(f"it has no sheet {sheet!r}. Its sheets are: {listed(pages, 30)}")
+    titles = list(pages) if sheet is None else [sheet]
+    heads = {title: list(itertools.islice(_rows(pages[title]), HEAD)) for title in titles}
+    headers = {title: found for title in titles if (found := find_header(heads[title], wanted))}
+    if not headers:
+        raise InputError("it holds no table")
+    complete = [title for title, header in headers.items() if header.matches == len(wanted)]
+    if len(complete) > 1:
+        raise InputError(f"the sheets {listed(complete)} all have the columns. Choose with --sheet")
+    title = max(headers, key=lambda title: headers[title].rank)
+    if len(titles) > 1:
+        conventions.notes.append(f"Read the sheet {title!r}.")
+    conventions.seen = marks_in(heads[title][headers[title].position + 1 :])
+    return read_columns(_rows(pages[title]), headers[title], wanted, conventions.notes)

@@ -1,0 +1,47 @@
+"""Write tables as CSV, so that text stays text and no file of the user's is replaced."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from experiments.datafiles import cells
+from inla_core import InputError
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. An apostrophe stops that."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky and cells.number(cell, ".") is None else cell
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """The table, with its index as the first columns."""
+    flat = table.reset_index()
+    for name in flat.columns:
+        if flat[name].dtype.kind not in "iufb":
+            flat[name] = flat[name].map(_as_text)
+    return flat.to_csv(index=False, lineterminator="\n")
+
+
+def check_output(path: Path, header: Sequence[str]) -> None:
+    """Refuse, before the work, a path that cannot be written or that holds something else."""
+    if path.is_dir() or not path.parent.is_dir():
+        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+        raise InputError(f"cannot write {path}: {cause}")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied")
+    if path.is_file():
+        with path.open("rb") as file:
+            first = file.readline(1000).rstrip()
+        if path.stat().st_size and first != ",".join(header).encode():
+            raise InputError(
+                f"{path} exists, and is not an earlier output of this kind. "
+                "Choose another name, or remove it"
+            )
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    path.write_text(csv_text(table), encoding="utf-8", newline="")
