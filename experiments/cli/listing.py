@@ -1,0 +1,22 @@
+"""`inla-bench list`."""
+
+
+def list_studies() -> None:
+    """Show the built-in studies and methods."""
+    from experiments.studies import STUDIES
+    from inla_core.methods import METHODS
+
+    rows = [("study", "paper", "data sets", "")]
+    for study in STUDIES.values():
+        paper = f"table{study.table}" if study.table else ""
+        paper = f"figure{study.figure}" if study.figure else paper
+        rows.append((study.name, paper, f"{study.replicates:,}", study.title))
+    width = max(len(row[0]) for row in rows)
+    for name, paper, count, title in rows:
+        print(f"{name:{width}} {paper:7} {count:>9}  {title}".rstrip())
+    print(
+        "\nRun a study by either name, or all with `paper`. table2 is the times of table1's fits,"
+        "\nand figure2 needs no data set. A study of your own is a file.py."
+        f"\n\nMethods: {', '.join(METHODS)}."
+        "\nA method of your own is module:function or file.py:function."
+    )

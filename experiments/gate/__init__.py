@@ -1,0 +1,159 @@
+"""The accuracy gate: fails when a method is further from the references than it was."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from experiments.gate.baseline import SHIPPED, Baseline, Entry
+from experiments.gate.fits import METHODS, gate_data_sets, measure, plan_gate, reference_hash
+from experiments.gate.rule import Comparison, compare
+from experiments.methods import Method, MethodLike
+from experiments.runner.api import listed
+from experiments.runner.options import TIME_LIMIT, Options
+from experiments.runner.plan import Plan
+from experiments.runner.tasks import counted, tell
+from experiments.selection import select
+from experiments.studies import STUDIES
+from experiments.user_code import is_installed
+from inla_core import FitError, InputError
+
+Methods = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
+
+
+def _by_name(methods: Methods) -> dict[str, Method | str]:
+    """A name alone stays text: what it stands for may be in the baseline."""
+    if isinstance(methods, Mapping):
+        return {name: Method.of(method) for name, method in methods.items()}
+    named: dict[str, Method | str] = {}
+    for item in listed(methods):
+        value: Method | str
+        if not isinstance(item, str):
+            value = Method.of(item)
+            name = value.label
+        # An equals sign inside brackets belongs to an option, as in copula(xi=10).
+        elif split := re.fullmatch(r"([^=(]+(?:\([^)]*\))?)=(.*)", item):
+            name, value = split[1].strip(), Method.of(split[2])
+        else:
+            name = value = item.strip()
+        if named.setdefault(name, value) != value:
+            raise InputError(f"two different methods are named {name}")
+    return named
+
+
+def _resolved(named: Mapping[str, Method | str], baseline: Baseline | None) -> dict[str, Method]:
+    def meaning(name: str) -> Method:
+        recorded = {} if baseline is None or name in METHODS else baseline.methods
+        return Method.of(recorded.get(name, name))
+
+    return {name: meaning(m) if isinstance(m, str) else m for name, m in named.items()}
+
+
+def _within(data_sets: dict[str, list[int]], studies: list[str]) -> dict[str, list[int]]:
+    if not studies:
+        return data_sets
+    chosen = {}
+    for study in studies:
+        names = [found.study.name for found in select([study]) if found.study.name in data_sets]
+        if not names:
+            raise InputError(f"{study} is not among the data sets: {', '.join(data_sets)}")
+        chosen |= {name: data_sets[name] for name in names}
+    return chosen
+
+
+def _data_sets(entries: Iterable[Entry]) -> dict[str, list[int]]:
+    found: dict[str, set[int]] = {}
+    for entry in entries:
+        found.setdefault(entry.study, set()).add(entry.replicate)
+    return {study: sorted(replicates) for study, replicates in found.items()}
+
+
+def _pairs(old: Iterable[Entry], new: Iterable[Entry]) -> list[tuple[Entry, Entry]]:
+    """The fits that both have, on the same reference and parameters."""
+    now = {(entry.name, entry.study, entry.replicate, entry.reference): entry for entry in new}
+    found = ((e, now.get((e.name, e.study, e.replicate, e.reference))) for e in old)
+    return [(a, b) for a, b in found if b and (b.error or a.scores.keys() <= b.scores.keys())]
+
+
+def _require_current(entries: Iterable[Entry], plan: Plan, path: Path) -> None:
+    current = {
+        (part.info.name, data_set.replicate, reference_hash(data_set.shipped)): part.info.parameters
+        for part in plan.parts
+        for data_set in part.data_sets
+    }
+    for entry in entries:
+        parameters = current.get((entry.study, entry.replicate, entry.reference))
+        if parameters is None or not entry.scores.keys() <= set(parameters):
+            raise InputError(
+                f"{path} was recorded on another data set or reference than today's replicate "
+                f"{entry.replicate} of {entry.study}. Record it again with --update"
+            )
+
+
+def compare_with(path: Path, methods: Methods, studies: list[str], options: Options) -> Comparison:
+    baseline = Baseline.read(path)
+    named = _by_name(methods) or {name: name for name in baseline.methods}
+    if unknown := [name for name in named if name not in baseline.methods]:
+        raise InputError(
+            f"the baseline has no method {unknown[0]}, only {', '.join(baseline.methods)}. Compare "
+            "with one of those by --method NAME=M, or record one by --baseline FILE --update"
+        )
+    entries = [entry for entry in baseline.entries if entry.name in named]
+    if gone := [entry.study for entry in entries if entry.study not in STUDIES]:
+        raise InputError(f"{path} has the unknown study {gone[0]}. Record it again with --update")
+    data_sets = _within(_data_sets(entries), studies)
+    entries = [entry for entry in entries if entry.study in data_sets]
+    if unserved := named.keys() - {entry.name for entry in entries}:
+        raise InputError(f"{path} has no fit of {min(unserved)} on {', '.join(data_sets)}")
+    resolved = _resolved(named, baseline)
+    plan = plan_gate(resolved, data_sets, options)
+    _require_current(entries, plan, path)
+    return compare(_pairs(entries, measure(plan, resolved)))
+
+
+def record(path: Path, methods: Methods, studies: list[str], options: Options) -> Comparison:
+    """Write these methods' fits into the baseline, keeping its others. Says what has moved."""
+    if path == SHIPPED and is_installed(path):
+        raise InputError("the installed baseline is not rewritten: name yours with --baseline FILE")
+    old = Baseline.read(path) if os.path.lexists(path) else Baseline({}, ())
+    resolved = _resolved(_by_name(methods) or {n: n for n in old.methods or METHODS}, old)
+    data_sets = _within(gate_data_sets(), studies)
+    fresh = measure(plan_gate(resolved, data_sets, options), resolved)
+    for name in resolved:
+        errors = [entry.error for entry in fresh if entry.name == name]
+        if all(errors):
+            raise FitError(f"{name} failed on every data set, so nothing is recorded: {errors[0]}")
+        if failed := list(filter(None, errors)):
+            count = counted(len(failed), "data set")
+            tell(f"warning: {name} fails on {count}, and the baseline will allow it: {failed[0]}")
+    kept = (
+        e for e in old.entries if e.name not in resolved or (studies and e.study not in data_sets)
+    )
+    labels = {**old.methods, **{name: method.label for name, method in resolved.items()}}
+    entries = sorted((*kept, *fresh), key=lambda e: (e.name, e.study, e.replicate))
+    Baseline(labels, tuple(entries)).write(path)
+    tell(f"Recorded {counted(len(fresh), 'fit')} in {path}.")
+    return compare(_pairs(old.entries, fresh))
+
+
+def check(
+    methods: Methods = (),
+    *,
+    baseline: str | os.PathLike[str] | None = None,
+    update: bool = False,
+    studies: str | Iterable[str] = (),
+    jobs: int | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Comparison:
+    """Run the gate, and raise AssertionError with its report if it fails.
+
+    `methods` are as in `inla-bench check`, or a mapping from names in the baseline to methods,
+    which may be functions. With `update`, the baseline is recorded, and nothing is asserted.
+    """
+    __tracebackhide__ = True  # pytest then shows the report at the caller's line.
+    path = SHIPPED if baseline is None else Path(baseline)
+    options = Options(jobs=jobs, time_limit=time_limit)
+    comparison = (record if update else compare_with)(path, methods, listed(studies), options)
+    if not update and not comparison:
+        raise AssertionError(f"the accuracy gate failed\n{comparison}")
+    return comparison

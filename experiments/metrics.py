@@ -1,0 +1,69 @@
+"""How far one posterior is from its reference, parameter by parameter."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from inla_core import FitError
+from inla_core.posterior import Posterior
+from reference_mcmc import Reference
+
+NUMBERS = (
+    "mean",
+    "sd",
+    "q025",
+    "q975",
+    "reference_mean",
+    "reference_sd",
+    "bias",
+    "variance_ratio",
+    "coverage",
+    "abs_bias",
+)
+
+_INTERVAL = np.array([0.025, 0.975])
+
+
+def _ratio(top: float, bottom: float) -> float:
+    """NaN against a reference whose spread is zero or infinite, where no ratio means anything."""
+    return top / bottom if 0 < bottom < math.inf else math.nan
+
+
+def _numbers(posterior: Posterior, reference: Reference | Posterior, name: str) -> list[float]:
+    marginal = posterior.marginal(name)
+    mean, sd = float(marginal.mean), float(marginal.sd)
+    interval = marginal.quantile(_INTERVAL)
+    low, high = interval.tolist()
+    # A variance or an sd may truly lack moments. Nothing else may be infinite.
+    finite = [low, high, mean, sd] if name in posterior.model.internal_parameters else [low, high]
+    if math.isnan(mean) or math.isnan(sd) or not all(map(math.isfinite, finite)):
+        raise FitError(
+            f"the posterior of {name} is not finite: mean {mean:g}, sd {sd:g}, "
+            f"95% interval {low:g} to {high:g}"
+        )
+    if isinstance(reference, Reference):
+        centre, spread = reference.mean(name), reference.sd(name)
+        below = reference.cdf(name, interval)
+    else:
+        other = reference.marginal(name)
+        centre, spread, below = float(other.mean), float(other.sd), other.cdf(interval)
+    bias, sd_ratio = _ratio(mean - centre, spread), _ratio(sd, spread)
+    coverage = float(below[1] - below[0])
+    return [mean, sd, low, high, centre, spread, bias, sd_ratio * sd_ratio, coverage, abs(bias)]
+
+
+def score(
+    posterior: Posterior, reference: Reference | Posterior, parameters: Iterable[str]
+) -> list[dict[str, Any]]:
+    """For each parameter, its name and the NUMBERS. A posterior that holds NaN is a FitError.
+
+    `bias` is the difference of the means in reference sds, `variance_ratio` the posterior's
+    variance over the reference's, and `coverage` the reference's mass inside the posterior's
+    central 95% interval.
+    """
+    return [
+        {"parameter": name, **dict(zip(NUMBERS, _numbers(posterior, reference, name), strict=True))}
+        for name in parameters
+    ]

@@ -1,0 +1,162 @@
+"""A run from start to end."""
+
+import contextlib
+import dataclasses
+import os
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from experiments.methods import MethodLike
+from experiments.run_data import CURVE_TYPES, SCORE_TYPES, RunData
+from experiments.runner import collect
+from experiments.runner.compute import compute, refuse_unserved
+from experiments.runner.failures import report_trouble
+from experiments.runner.manifest import arguments, manifest, without_path
+from experiments.runner.options import TIME_LIMIT, Options
+from experiments.runner.plan import Plan, make_plan, replicates_of
+from experiments.runner.progress import progress
+from experiments.selection import StudyLike, select
+from experiments.store.finished import DATA_FILES, read_run, save_report, save_run
+from experiments.store.folder import writing
+from experiments.store.results import FITS, REFERENCES, Results
+from experiments.study import Study
+from experiments.user_code import digest
+from inla_core import InputError
+
+_LONGEST_NAME = 80
+
+
+class Finished(NamedTuple):
+    data: RunData
+    plan: Plan
+    results: Results
+    report: list[Path]
+
+
+def _named(studies: Iterable[StudyLike]) -> list[str]:
+    return [study.name if isinstance(study, Study) else os.fspath(study) for study in studies]
+
+
+def default_folder(studies: Sequence[StudyLike], options: Options) -> Path:
+    """Under runs/, and the same for commands that differ only in what can be added to a run."""
+    names = sorted(
+        {re.sub(r"[^\w.-]", "_", Path(n).name.removesuffix(".py")) for n in _named(studies)}
+    )
+    name = "+".join(names)
+    if len(name) > _LONGEST_NAME:
+        name = f"{name[: _LONGEST_NAME - 9]}-{digest(name)[:8]}"
+    seed = f"-seed{options.seed}" if options.seed else ""
+    reference = "" if options.reference == "stored" else f"-{options.reference}"
+    return Path("runs", name + seed + reference)
+
+
+def plan_run(studies: Sequence[StudyLike], methods: Sequence[MethodLike], options: Options) -> Plan:
+    if not studies:
+        raise InputError("name a study to run. `inla-bench list` shows the built-in ones")
+    chosen = [(selected, replicates_of(selected.study, options)) for selected in select(studies)]
+    with progress("Data sets", sum(len(replicates) for _, replicates in chosen)) as advance:
+        plan = make_plan(chosen, methods, options, advance)
+    refuse_unserved(plan)
+    return plan
+
+
+def _filled(outline: RunData, plan: Plan, results: Results) -> RunData:
+    compute(plan, results)
+    scores, curves = collect.scores(plan, results), collect.curves(plan, results)
+    return dataclasses.replace(outline, scores=scores, curves=curves)
+
+
+def execute(
+    studies: Sequence[StudyLike], methods: Sequence[MethodLike], options: Options, out: Path | None
+) -> Finished:
+    """Run, and if there is a folder, continue from it and write the scores and the report."""
+    plan = plan_run(studies, methods, options)
+    words = arguments(_named(studies), plan.methods if methods else (), options)
+    outline = RunData(
+        studies=tuple(part.info for part in plan.parts),
+        requested=tuple(dict.fromkeys(map(without_path, _named(studies)))),
+        reference="quadrature" if options.reference == "quadrature" else "mcmc",
+        manifest=manifest(words, options),
+        scores=pd.DataFrame(columns=list(SCORE_TYPES)).astype(SCORE_TYPES),
+        curves=pd.DataFrame(columns=list(CURVE_TYPES)).astype(CURVE_TYPES),
+    )
+    if out is None:
+        return Finished(_filled(outline, plan, results := Results()), plan, results, [])
+    from experiments.report import report_files
+
+    with writing(out, "run") as folder:
+        folder.require_free([*DATA_FILES, *report_files(outline)])
+        folder.claim([FITS, REFERENCES])
+        folder.update(unfinished=shlex.join([*words, "--out", str(out)]))
+        with contextlib.closing(Results(out)) as results:
+            data = _filled(outline, plan, results)
+        save_run(data, folder)
+        return Finished(data, plan, results, save_report(data, folder))
+
+
+def replay(
+    studies: Sequence[StudyLike],
+    methods: Sequence[MethodLike],
+    options: Options,
+    replicate: int,
+    out: Path,
+) -> pd.DataFrame:
+    """Fit one data set afresh, showing where errors come from. `out` lends its references."""
+    if replicate < 0:
+        raise InputError(f"replicates are counted from 0, so there is no replicate {replicate}")
+    plan = make_plan([(selected, [replicate]) for selected in select(studies)], methods, options)
+    refuse_unserved(plan)
+    results = Results()
+    results.references = Results(out).references
+    compute(plan, results, explain=True)
+    return collect.scores(plan, results)
+
+
+def listed(value: Any) -> list[Any]:
+    """One thing or several, as a list."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def run(
+    studies: StudyLike | Iterable[StudyLike],
+    *,
+    methods: MethodLike | Iterable[MethodLike] = (),
+    replicates: int | None = None,
+    seed: int = 0,
+    reference: str = "stored",
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    verdicts: bool = False,
+    time_limit: float = TIME_LIMIT,
+    retry_failed: bool = False,
+) -> pd.DataFrame:
+    """Run studies, and return a row for each data set, method and parameter.
+
+    The arguments are those of `inla-bench run`, but a study may be a `Study` and a method a
+    function. Nothing is saved without `out`. A failed fit has rows too, with `failed` true.
+    """
+    options = Options(
+        replicates=replicates,
+        seed=seed,
+        reference=reference,
+        verdicts=verdicts,
+        time_limit=time_limit,
+        retry_failed=retry_failed,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    folder = None if out is None else Path(out)
+    finished = execute(listed(studies), listed(methods), options, folder)
+    report_trouble(finished.plan, finished.results, folder)
+    return finished.data.scores
+
+
+def load_run(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """The rows of a finished run, as `run` returned them."""
+    return read_run(Path(folder)).scores

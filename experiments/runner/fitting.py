@@ -1,0 +1,212 @@
+"""Fits and scores the data sets of a batch, announcing each step before it is taken."""
+
+import contextlib
+import faulthandler
+import os
+import random
+import time
+import traceback
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from experiments.methods import Method
+from experiments.metrics import NUMBERS, score
+from experiments.runner.references import compile_sampler, quadrature_reference
+from experiments.runner.tasks import Fit, Job, Record, Step
+from experiments.selection import Source
+from experiments.user_code import describe, digest, own_fingerprint
+from inla_core import FitError, InputError, Model
+from inla_core.posterior import Posterior
+from reference_mcmc import Reference, reference_key, run_reference
+
+Emit = Callable[[str, Any], None]
+
+_CURVE_POINTS = 241
+_WARM_UP_SECONDS = 60.0
+"""Added to the limit of a warm-up, for imports. Numba's compiling is never counted."""
+
+
+def code_version() -> str:
+    """A hash of the code that client and workers must share."""
+    return digest(*map(own_fingerprint, ("inla_core", "reference_mcmc", "experiments/metrics.py")))
+
+
+def shape_of(model: Model) -> Hashable:
+    """Models of one shape go through the same compiled kernels."""
+    return model.family, tuple((type(term).__name__, len(term.labels)) for term in model.terms)
+
+
+def is_compiled(method: Method) -> bool:
+    """Whether it is a built-in method that runs on inla_core's kernels."""
+    return method.built_in not in (None, "mcmc")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What is the same for every batch of a run."""
+
+    studies: dict[str, Source]
+    methods: dict[str, Method]
+    quadrature: bool
+    verdicts: bool
+    time_limit: float
+    version: str
+    explain: bool = False
+    """Whether a failure comes with the calls that led to it."""
+
+
+def _cpu_seconds() -> float:
+    """Of this process, and of the programs that it has run."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
+
+
+class _Compilation(event.Listener):
+    """Stops the time limit while Numba compiles or reads its cache, and adds up that CPU time."""
+
+    def __init__(self, emit: Emit):
+        self.seconds, self._depth, self._emit = 0.0, 0, emit
+
+    def on_start(self, happening: Any) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._emit("compiling", True)
+            self.seconds -= time.process_time()
+
+    def on_end(self, happening: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.process_time()
+            self._emit("compiling", False)
+
+
+def _curves(posterior: Posterior, reference: Reference) -> dict[str, list[list[float]]]:
+    """Each density, over both its own range and the reference's."""
+    curves = {}
+    for name in posterior.model.internal_parameters:
+        marginal, theirs = posterior.marginal(name), reference.internal_quantiles(name)
+        low, high = marginal.quantile(np.array([0.0005, 0.9995]))
+        own = np.linspace(low, high, _CURVE_POINTS)
+        wide = np.linspace(theirs[0], theirs[-1], _CURVE_POINTS // 3)
+        x = np.concatenate([wide[wide < low], own, wide[wide > high]])
+        curves[name] = [x.tolist(), marginal.density(x).tolist()]
+    return curves
+
+
+class Fitter:
+    def __init__(self, setup: Setup, emit: Emit):
+        self._setup, self._emit = setup, emit
+        self._compilation = _Compilation(emit)
+        self._studies: dict[str, Callable[[int], Model]] = {}
+        self._methods: dict[str, Callable[[Model], Posterior]] = {}
+        self._warm: set[Hashable] = set()
+
+    def run(self, jobs: Iterable[Job]) -> None:
+        try:
+            self._load()
+        except InputError as error:
+            self._emit("refusal", str(error))
+            return
+        with event.install_listener("numba:compiler_lock", self._compilation):
+            for job in jobs:
+                self._run_job(job)
+
+    def _load(self) -> None:
+        if self._studies:
+            return
+        if code_version() != self._setup.version:
+            raise InputError(
+                "a worker's inla-bench is not the same as this one. Install one version "
+                "everywhere, and do not edit it during a run"
+            )
+        if self._setup.explain:
+            with contextlib.suppress(OSError, ValueError):
+                faulthandler.enable()
+        self._methods = {label: method.load() for label, method in self._setup.methods.items()}
+        self._studies = {name: source.load() for name, source in self._setup.studies.items()}
+
+    def _failure(self, error: BaseException, prefix: str = "") -> Record:
+        if self._setup.explain:
+            calls = "".join(traceback.format_tb(error.__traceback__))
+            self._emit("note", f"{type(error).__name__} was raised here:\n{calls.rstrip()}")
+        return {"error": prefix + describe(error)}
+
+    def _run_job(self, job: Job) -> None:
+        keys, what = tuple(fit.key for fit in job.fits), "the simulation"
+        try:
+            self._emit("step", Step(keys, what))
+            model = self._studies[job.study](job.seed)
+            if reference_key(model, job.ess) != job.data_key:
+                raise FitError("it gave two different data sets for one seed")
+            what = "the reference"
+            reference = self._reference(job, model, keys)
+        except (Exception, SystemExit) as error:
+            failure = self._failure(error, f"{what} failed: ")
+            for key in keys:
+                self._emit("fit", (key, dict(failure)))
+            return
+        for fit in job.fits:
+            try:
+                record = self._fit(job, fit, model, reference)
+            except (Exception, SystemExit) as error:
+                record = self._failure(error)
+            self._emit("fit", (fit.key, record))
+
+    def _reference(self, job: Job, model: Model, keys: tuple[str, ...]) -> Reference:
+        line = job.reference
+        if line is None:
+            if self._setup.quadrature:
+                self._emit("step", Step(keys, "the reference"))
+                made = quadrature_reference(model, job)
+            else:
+                self._emit("step", Step(keys, "the reference", once=True))
+                compile_sampler(model)
+                self._emit("step", Step(keys, "the reference"))
+                made = run_reference(model, job.ess, job.design, job.replicate)
+            # Fits are scored against the stored form, as those of a later run will be.
+            line = made.to_json().encode()
+            self._emit("reference", (job.reference_key, line))
+        return Reference.from_json(line)
+
+    def _prepare(self, job: Job, fit: Fit, model: Model) -> None:
+        """Take what is paid only once out of the fit's time, and make its randomness repeatable."""
+        method = self._setup.methods[fit.method]
+        if method.built_in == "mcmc":
+            self._emit("step", Step((fit.key,), "compiling the sampler", once=True))
+            compile_sampler(model)
+        elif not is_compiled(method):
+            seed = int(digest(job.data_key)[:8], 16)
+            random.seed(seed)
+            np.random.seed(seed)  # noqa: NPY002
+        elif (shape := (fit.method, shape_of(model))) not in self._warm:
+            limit = self._setup.time_limit + _WARM_UP_SECONDS
+            self._emit("step", Step((fit.key,), "the first fit", limit, once=True))
+            self._methods[fit.method](model)
+            self._warm.add(shape)
+
+    def _fit(self, job: Job, fit: Fit, model: Model, reference: Reference) -> Record:
+        self._prepare(job, fit, model)
+        self._emit("step", Step((fit.key,), "the fit", self._setup.time_limit))
+        started = _cpu_seconds() - self._compilation.seconds
+        posterior = self._methods[fit.method](model)
+        seconds = _cpu_seconds() - self._compilation.seconds - started
+        rows = score(posterior, reference, fit.parameters)
+        record: Record = {
+            "scores": {row["parameter"]: [row[name] for name in NUMBERS] for row in rows},
+            "seconds": round(seconds, 7),
+            "used": str(posterior.method),
+            "flagged": bool(reference.flagged),
+        }
+        if posterior.warnings:
+            record["warnings"] = list(map(str, posterior.warnings))
+        if fit.curves:
+            record["curves"] = _curves(posterior, reference)
+        if self._setup.verdicts:
+            self._emit("step", Step((fit.key,), "the verdict", self._setup.time_limit))
+            trusted = posterior.verdict().trusted
+            record["trusted"] = None if trusted is None else bool(trusted)
+        return record

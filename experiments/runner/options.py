@@ -1,0 +1,53 @@
+"""The settings of a run."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from inla_core import InputError
+
+REFERENCE_KINDS = ("stored", "mcmc", "quadrature")
+TIME_LIMIT = 600.0
+MOST_REPLICATES = 1_000_000
+MOST_JOBS = 1024
+
+
+def _whole(value: object, name: str, low: float, high: float) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if not low <= int(value) <= high:
+        raise InputError(f"{name} must be from {low:,} to {high:,}, not {value}")
+    return int(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `inla-bench run`, which docs/running.md describes."""
+
+    replicates: int | None = None
+    seed: int = 0
+    reference: str = "stored"
+    verdicts: bool = False
+    time_limit: float = TIME_LIMIT
+    retry_failed: bool = False
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(seed=_whole(self.seed, "the seed", -math.inf, math.inf))
+        if self.replicates is not None:
+            vars(self).update(replicates=_whole(self.replicates, "replicates", 1, MOST_REPLICATES))
+        if self.jobs is not None:
+            vars(self).update(jobs=_whole(self.jobs, "jobs", 0, MOST_JOBS))
+        if self.reference not in REFERENCE_KINDS:
+            kinds = ", ".join(REFERENCE_KINDS)
+            raise InputError(f"the reference must be one of {kinds}, not {self.reference!r}")
+        if not isinstance(self.time_limit, Real) or not self.time_limit > 0:
+            raise InputError(
+                f"the time limit must be a positive number of seconds, or inf, not {self.time_limit}"
+            )
+        vars(self).update(time_limit=float(self.time_limit))
+        if self.scheduler is not None and self.jobs is not None:
+            raise InputError(
+                "--jobs and --scheduler exclude each other: a cluster has its own size"
+            )
