@@ -1,0 +1,157 @@
+"""All that the page, the README and the tables' files say, gathered once."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from experiments.report import counts, figures, overview, paper, style
+from experiments.report.averages import Averages
+from experiments.report.finding import Finding, finding
+from experiments.report.layout import REFERENCE_NAMES, Listing, Table, label, table
+from experiments.report.text import decimal
+from experiments.report.times import times, times_listing
+from experiments.run_data import RunData
+from experiments.study import TABLE_ESS
+
+BIAS_PICTURE, COST_PICTURE = "figures/bias.png", "figures/cost.png"
+
+
+@dataclass(frozen=True)
+class Picture:
+    path: str
+    title: str
+    caption: str
+    png: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    finding: Finding
+    definitions: str
+    overview: tuple[Picture, ...]
+    """The bias picture and the cost picture, if the run has a study."""
+    figures: tuple[Picture, ...]
+    studies: Listing
+    tables: tuple[Table, ...]
+    timed: Table | None
+    """Table 1, which Table 2 follows."""
+    times: Listing | None
+    counts: tuple[Listing, ...]
+    """Only those that have something to count."""
+    run: Listing
+    credits: tuple[str, ...]
+
+
+def figure_path(number: int) -> str:
+    return f"figures/figure{number}.png"
+
+
+def _definitions(reference: str) -> str:
+    text = (
+        "Each number is worked out for one data set and then averaged. Bias is the difference "
+        "between a method's posterior mean and the reference's, in units of the reference's "
+        "posterior sd. The variance ratio is the method's posterior variance over the "
+        "reference's, and coverage is the share of the reference inside the method's central 95% "
+        f"interval. The reference is {REFERENCE_NAMES[reference]}."
+    )
+    if reference == "mcmc":
+        # The mean of |N(0, 1/ESS)|.
+        noise = math.sqrt(2 / math.pi / TABLE_ESS)
+        text += (
+            f" Chains have noise of their own: at an effective size of {TABLE_ESS:,}, the least "
+            f"that is accepted, an exact method would show an absolute bias of {noise:.3f}."
+        )
+    return text
+
+
+def _overview(studies: Sequence[Averages], styles: style.Styles) -> Iterator[Picture]:
+    if studies:
+        bias = style.png(overview.bias_picture(studies, styles))
+        yield Picture(BIAS_PICTURE, "Every method's bias", overview.bias_caption(studies), bias)
+        cost = style.png(overview.cost_picture(studies, styles))
+        yield Picture(COST_PICTURE, "Error against CPU time", overview.COST_CAPTION, cost)
+
+
+def _figures(data: RunData, studies: Sequence[Averages], styles: style.Styles) -> Iterator[Picture]:
+    for number in figures.figure_numbers(data):
+        own = [averages for averages in studies if averages.study.figure == number]
+        drawn = (
+            figures.density_figure(number, own, data, styles)
+            if own
+            else figures.likelihood_figure()
+        )
+        caption = figures.figure_caption(own, data.reference)
+        yield Picture(
+            figure_path(number), figures.figure_title(number, own), caption, style.png(drawn)
+        )
+
+
+def _studies(studies: Sequence[Averages], tables: Sequence[Table]) -> Listing:
+    """A row for each study, with the errors of the methods that the first study ran."""
+    methods = studies[0].methods if studies else ()
+
+    def error(averages: Averages, method: str) -> str:
+        if method not in averages.methods:
+            return ""
+        fitted = averages.row("abs_bias", method)[0].fitted
+        return decimal(averages.error(method)) if fitted else "no fit"
+
+    rows = tuple(
+        (
+            label(averages.study),
+            f"{averages.replicates:,}",
+            *(error(averages, method) for method in methods),
+            f"{averages.fits['failed'].sum():,}",
+            f"{len(averages.flagged):,}",
+            f"{shown.differing} of {shown.compared}" if shown.compared else "",
+        )
+        for averages, shown in zip(studies, tables, strict=True)
+    )
+    header = (
+        "study",
+        "data sets",
+        *methods,
+        "failed fits",
+        "flagged references",
+        "cells unlike the paper's",
+    )
+    note = "Under each method is its absolute bias, averaged over data sets and parameters."
+    if any(averages.study.chosen for averages in studies):
+        note += " † We chose a setting that the paper does not state."
+    return Listing("The studies", header, rows, note)
+
+
+def _run(manifest: Mapping[str, Any]) -> Listing:
+    def text(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return "; ".join(f"{key} {text(part)}" for key, part in value.items())
+        return str(value)
+
+    rows = tuple((key, text(value)) for key, value in manifest.items())
+    return Listing("This run", ("item", "value"), rows, names=2)
+
+
+def gather(data: RunData, studies: Sequence[Averages]) -> Contents:
+    tables = tuple(table(averages, data.reference) for averages in studies)
+    styles = style.styles_for(method for averages in studies for method in averages.methods)
+    with style.drawing():
+        pictures = tuple(_overview(studies, styles)), tuple(_figures(data, studies, styles))
+    counters = counts.failures, counts.flagged_references, counts.verdicts, counts.auto_choices
+    timed = next((t for t, a in zip(tables, studies, strict=True) if a.study.table == 1), None)
+    credits = [f"The paper is {paper.CITATION}."] + [figures.TOENAIL_CREDIT] * figures.uses_toenail(
+        studies
+    )
+    return Contents(
+        finding=finding(studies, data.reference),
+        definitions=_definitions(data.reference),
+        overview=pictures[0],
+        figures=pictures[1],
+        studies=_studies(studies, tables),
+        tables=tables,
+        timed=timed,
+        times=times_listing(times(studies)) if timed else None,
+        counts=tuple(listing for count in counters if (listing := count(studies)).rows),
+        run=_run(data.manifest),
+        credits=tuple(credits),
+    )

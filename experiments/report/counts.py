@@ -1,0 +1,110 @@
+"""What is counted and not averaged: failures, flagged references, choices and verdicts."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from experiments.report.averages import Averages
+from experiments.report.layout import Listing, label
+from experiments.report.order import ordered_methods
+
+FAR, CLOSE = 0.3, 0.1
+"""A verdict should flag a fit that is off by more than FAR sd, and pass one within CLOSE."""
+
+_PAIR = ("laplace", "copula")
+_LONGEST_ERROR = 600
+
+
+def _ranges(replicates: Iterable[int]) -> str:
+    """0, 1, 2, 5 as `0–2, 5`."""
+    runs: list[list[int]] = []
+    for replicate in sorted(replicates):
+        if runs and replicate == runs[-1][1] + 1:
+            runs[-1][1] = replicate
+        else:
+            runs.append([replicate, replicate])
+    return ", ".join(str(first) if first == last else f"{first}–{last}" for first, last in runs)
+
+
+def failures(studies: Sequence[Averages]) -> Listing:
+    rows = []
+    for averages in studies:
+        failed = averages.fits[averages.fits["failed"]]
+        for method in averages.methods:
+            for error, fits in failed[failed["method"] == method].groupby("error", sort=False):
+                text = str(error)
+                text = text if len(text) <= _LONGEST_ERROR else text[:_LONGEST_ERROR] + "…"
+                where = _ranges(fits["replicate"])
+                rows.append((label(averages.study), method, text, where, f"{len(fits):,}"))
+    note = "A failed fit is counted, and left out of its method's averages. Replicates start at 0."
+    header = ("study", "method", "error", "replicates", "fits")
+    return Listing("Failed fits", header, tuple(rows), note, names=4)
+
+
+def flagged_references(studies: Sequence[Averages]) -> Listing:
+    rows = tuple(
+        (label(a.study), _ranges(a.flagged), f"{len(a.flagged):,} of {a.replicates:,}")
+        for a in studies
+        if a.flagged
+    )
+    note = "These references missed the bar for convergence. They stay in every average."
+    return Listing("Flagged references", ("study", "replicates", "references"), rows, note, names=2)
+
+
+def auto_choices(studies: Sequence[Averages]) -> Listing:
+    """Studies in which `auto` always took one method share a row."""
+    taken: dict[tuple[str, str], list[tuple[str, int]]] = {}
+    for averages in studies:
+        fits = averages.fits[~averages.fits["failed"]]
+        for (method, used), count in fits.groupby(["method", "used"]).size().items():
+            if method.split("(")[0] == "auto":
+                part = (
+                    ""
+                    if count == averages.replicates
+                    else f" ({count:,} of {averages.replicates:,})"
+                )
+                taken.setdefault((method, used), []).append((averages.study.name + part, count))
+    rows = tuple(
+        (method, used, ", ".join(name for name, _ in where), f"{sum(n for _, n in where):,}")
+        for (method, used), where in sorted(taken.items())
+    )
+    return Listing("What auto took", ("method", "took", "in", "fits"), rows, names=3)
+
+
+def _verdict_row(name: str, fits: pd.DataFrame) -> tuple[str, ...]:
+    def flagged_of(chosen: pd.DataFrame) -> str:
+        flagged = int((~chosen["trusted"]).sum())
+        return (
+            f"{flagged:,} of {len(chosen):,} ({flagged / len(chosen):.1%})"
+            if len(chosen)
+            else "no such fit"
+        )
+
+    worst = fits["worst"]
+    kinds = (worst > FAR, worst.between(CLOSE, FAR, inclusive="right"), worst <= CLOSE)
+    return name, *(flagged_of(fits[kind]) for kind in kinds), f"{fits['trusted'].isna().sum():,}"
+
+
+def verdicts(studies: Sequence[Averages]) -> Listing:
+    """How often the verdict, which sees no reference, flagged the fits that it should."""
+    rows = []
+    if studies:
+        fits = pd.concat([averages.fits for averages in studies])
+        fits = fits[~fits["failed"]]
+        judged = ordered_methods(fits.loc[fits["trusted"].notna(), "method"].unique())
+        rows = [_verdict_row(method, fits[fits["method"] == method]) for method in judged]
+        if set(_PAIR) <= set(judged):
+            rows.insert(0, _verdict_row(" and ".join(_PAIR), fits[fits["method"].isin(_PAIR)]))
+    header = (
+        "method",
+        f"flagged, of fits off by over {FAR} sd",
+        "flagged, of fits between",
+        f"flagged, of fits within {CLOSE} sd",
+        "without a verdict",
+    )
+    note = (
+        "A fit's verdict is worked out without the reference. Fits are grouped here by their "
+        "largest absolute bias over the scored parameters. One without a verdict counts as not "
+        "flagged."
+    )
+    return Listing("How well the verdict warns", header, tuple(rows), note)

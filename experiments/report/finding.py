@@ -1,0 +1,179 @@
+"""What a run found, in a headline and a few sentences that are worded from its own numbers."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from experiments.report.averages import Averages, Cell
+from experiments.report.layout import REFERENCE_NAMES, label
+from experiments.report.text import counted, decimal, listed, significant
+
+_NOTABLE = 0.1
+"""The smallest bias, in posterior sd, that a headline speaks of."""
+
+_WORSE = 0.02
+"""How much further off one method must be, in posterior sd, before it is called worse."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    headline: str
+    sentences: tuple[str, ...]
+
+
+def _size(value: float) -> str:
+    return decimal(abs(value), 2) if abs(value) < 10 else significant(abs(value))
+
+
+def _is_clear(bias: Cell) -> bool:
+    """Whether a bias stands out from its Monte Carlo error. One data set has none to go by."""
+    return math.isfinite(bias.value) and not abs(bias.value) <= 3 * bias.mcse
+
+
+def _lead_parameter(averages: Averages) -> tuple[str, int]:
+    """A parameter for the size of a random effect, and +1 or −1 as it grows or falls with it."""
+    for prefix, sign in (("var[", 1), ("sd[", 1), ("log_prec[", -1)):
+        for name in averages.study.parameters:
+            if name.startswith(prefix):
+                return name, sign
+    return averages.study.parameters[0], 0
+
+
+def _variance_headline(lead: Averages) -> str | None:
+    """The paper's claim, or its opposite, as far as this study bears it out."""
+    name, sign = _lead_parameter(lead)
+    plain, corrected = (lead.cells.get(("bias", method, name)) for method in ("laplace", "copula"))
+    if not sign or not plain or plain.failed or not _is_clear(plain) or abs(plain.value) < _NOTABLE:
+        return None
+    verb = "underestimates" if sign * plain.value < 0 else "overestimates"
+    place = f"Table {lead.study.table}" if lead.study.table else f"the study {lead.study.name}"
+    claim = f"In {place}, plain INLA {verb} the random-effect variance"
+    if not corrected or corrected.failed or not math.isfinite(corrected.value):
+        return claim
+    left = corrected.value / plain.value
+    if abs(left) <= 0.25:
+        return f"{claim}, and the copula correction repairs it"
+    if abs(left) >= 1:
+        return f"{claim}, and the copula correction does no better"
+    return (
+        f"{claim}, and the copula correction {'repairs part of it' if left > 0 else 'overshoots'}"
+    )
+
+
+def _lead_sentence(lead: Averages, reference: str) -> str | None:
+    name, _ = _lead_parameter(lead)
+    exact, parts = lead.cells["mean", lead.reference, name], []
+    for method in lead.methods:
+        mean, bias = lead.cells["mean", method, name], lead.cells["bias", method, name]
+        if not mean.fitted:
+            continue
+        remark = f"bias {bias.value:+z.2f} sd" if math.isfinite(bias.value) else "no finite bias"
+        remark += f", without {counted(mean.failed, 'failed fit')}" if mean.failed else ""
+        parts.append(f"{decimal(mean.value)} under {method} ({remark})")
+    if not parts:
+        return None
+    return (
+        f"On {counted(lead.replicates, 'data set')} of {label(lead.study)}, the posterior mean of "
+        f"{name} {'is' if lead.replicates == 1 else 'averages'} {decimal(exact.value)} under the "
+        f"reference, {reference}. It is {listed(parts)}."
+    )
+
+
+def _ranking(studies: Sequence[Averages]) -> tuple[dict[str, float], list[Averages]]:
+    """The errors of the first study's methods, best first, over the studies that ran them all."""
+    shared = [a for a in studies if set(studies[0].methods) <= set(a.methods)]
+    errors = {m: float(np.mean([a.error(m) for a in shared])) for m in studies[0].methods}
+    finite = {method: error for method, error in errors.items() if math.isfinite(error)}
+    return dict(sorted(finite.items(), key=lambda item: item[1])), shared
+
+
+def _ranking_sentences(studies: Sequence[Averages], reference: str) -> Iterator[str]:
+    errors, shared = _ranking(studies)
+    if errors:
+        parts = [f"{_size(error)} under {method}" for method, error in errors.items()]
+        where = (
+            f"the {len(shared)} studies that ran these methods" if len(shared) > 1 else "that study"
+        )
+        yield (
+            f"Over all parameters of {where}, a fit's mean is off from {reference} by an average, "
+            f"in posterior sd, of {listed(parts)}."
+        )
+    if errors and len(shared) > 1:
+        worst = {method: max(shared, key=lambda a: a.error(method)) for method in errors}
+        parts = [f"{_size(a.error(m))} for {m} in {a.study.name}" for m, a in worst.items()]
+        yield f"In each method's worst study, that average is {listed(parts)}."
+    if left_out := [method for method in studies[0].methods if method not in errors]:
+        yield (
+            f"No average over all parameters can be given for {listed(left_out)}: in some study "
+            "every fit failed, or a posterior moment is infinite."
+        )
+
+
+def _harm_sentences(studies: Sequence[Averages]) -> Iterator[str]:
+    both = [a for a in studies if {"laplace", "copula"} <= set(a.methods)]
+    worse = [a for a in both if a.error("copula") > a.error("laplace") + _WORSE]
+    if worse:
+        worst = max(worse, key=lambda a: a.error("copula") - a.error("laplace"))
+        where = f"{len(worse)} of {len(both)} studies, most of all in " if len(worse) > 1 else ""
+        yield (
+            f"The copula correction is further off than no correction in {where}"
+            f"{worst.study.name}: {_size(worst.error('copula'))} sd against "
+            f"{_size(worst.error('laplace'))}."
+        )
+
+
+def _count_sentences(studies: Sequence[Averages]) -> Iterator[str]:
+    cells = [cell for a in studies for cell in a.cells.values() if cell.paper and cell.fitted]
+    if cells:
+        yield (
+            f"Cells that differ from the paper's by more than Monte Carlo error explains: "
+            f"{sum(cell.differs for cell in cells):,} of {len(cells):,}."
+        )
+    failed: dict[str, int] = {}
+    for averages in studies:
+        for method in averages.methods:
+            failed[method] = failed.get(method, 0) + averages.failed(method)
+    which = listed([f"{count:,} under {method}" for method, count in failed.items() if count])
+    # Studies of one design share their references, but a figure has a longer one of its own.
+    keys = [(a.study.design, a.study.figure is None) for a in studies]
+    pairs = list(zip(keys, studies, strict=True))
+    references = {(key, n) for key, a in pairs for n in a.fits["replicate"].unique()}
+    flagged = {(key, n) for key, a in pairs for n in a.flagged}
+    yield (
+        f"Failed fits: {sum(failed.values()):,} of {sum(len(a.fits) for a in studies):,}"
+        f"{f' ({which})' if which else ''}. "
+        f"Flagged references: {len(flagged):,} of {len(references):,}."
+    )
+
+
+def _plain_headline(studies: Sequence[Averages], reference: str) -> str:
+    fits = sum(len(a.fits) for a in studies)
+    failed = sum(int(a.fits["failed"].sum()) for a in studies)
+    if failed == fits:
+        return "Every fit failed" if fits else "This run has no results yet"
+    errors, _ = _ranking(studies)
+    if not errors:
+        headline = f"No method has a finite average error against {reference}"
+    else:
+        low, high = _size(min(errors.values())), _size(max(errors.values()))
+        who = f"The means of {next(iter(errors))}" if len(errors) == 1 else "The methods' means"
+        span = low if low == high else f"{low} to {high}"
+        headline = f"{who} are off from {reference} by {span} posterior sd on average"
+    return headline + (f"; {failed:,} of {fits:,} fits failed" if failed else "")
+
+
+def finding(studies: Sequence[Averages], reference: str) -> Finding:
+    """The first study leads: Table 1, if the run has it."""
+    if not studies:
+        return Finding("This run fitted no data set", ())
+    reference = REFERENCE_NAMES[reference]
+    sentences = (
+        _lead_sentence(studies[0], reference),
+        *_ranking_sentences(studies, reference),
+        *_harm_sentences(studies),
+        *_count_sentences(studies),
+    )
+    headline = _variance_headline(studies[0]) or _plain_headline(studies, reference)
+    return Finding(headline, tuple(filter(None, sentences)))

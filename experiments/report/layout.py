@@ -1,0 +1,162 @@
+"""A study's table in the paper's layout, as text. Each format only arranges and escapes it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from experiments.report.averages import METRICS, TRUTH, Averages, Cell
+from experiments.report.text import counted, decimal, listed
+from experiments.run_data import StudyInfo
+
+REFERENCE_NAMES = {"mcmc": "MCMC", "quadrature": "quadrature"}
+
+TITLES = {
+    "mean": "Posterior mean",
+    "bias": "Bias: (mean − reference's mean) / reference's sd",
+    "variance_ratio": "Variance ratio: variance / reference's variance",
+    "coverage": "Coverage: share of the reference inside the 95% interval",
+    "abs_bias": "Absolute bias: errors of either sign add up",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A Cell as text. Each part is empty where there is none."""
+
+    value: str = ""
+    mcse: str = ""
+    paper: str = ""
+    differs: bool = False
+
+
+@dataclass(frozen=True)
+class Row:
+    method: str
+    entries: tuple[Entry, ...]
+
+    @property
+    def in_paper(self) -> bool:
+        """Whether the paper's values are worth a line: true values are only where they differ."""
+        return any(e.differs if self.method == TRUTH else e.paper for e in self.entries)
+
+
+@dataclass(frozen=True)
+class Panel:
+    metric: str
+    title: str
+    rows: tuple[Row, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    heading: str
+    counts: str
+    parameters: tuple[str, ...]
+    panels: tuple[Panel, ...]
+    notes: tuple[str, ...]
+    compared: int
+    """How many cells have a value in the paper."""
+    differing: int
+
+
+def number(metric: str, value: float, places: int = 3) -> str:
+    return f"{decimal(100 * value, 1)}%" if metric == "coverage" else decimal(value, places)
+
+
+def label(study: StudyInfo) -> str:
+    """The study's name, with its place in the paper and a dagger if we chose a setting."""
+    name = study.name + ("†" if study.chosen else "")
+    if study.table is not None:
+        return f"{name} (Table {study.table})"
+    return name if study.figure is None else f"{name} (Figure {study.figure})"
+
+
+def _heading(study: StudyInfo) -> str:
+    place = f"Table {study.table}. " if study.table is not None else ""
+    place = place or (f"Figure {study.figure}. " if study.figure is not None else "")
+    return place + (study.title or study.name) + ("†" if study.chosen else "")
+
+
+def _entry(metric: str, method: str, cell: Cell | None) -> Entry:
+    if cell is None:
+        return Entry()
+    nothing = "failed" if cell.failed else "not run"
+    exact = method == TRUTH or math.isnan(cell.mcse)
+    mcse = decimal(100 * cell.mcse, 2) if metric == "coverage" else decimal(cell.mcse)
+    return Entry(
+        value=number(metric, cell.value) if cell.fitted else nothing,
+        mcse="" if exact else mcse,
+        paper=cell.paper and number(metric, float(cell.paper)),
+        differs=cell.differs,
+    )
+
+
+def _panel(averages: Averages, metric: str) -> Panel:
+    methods = dict.fromkeys(method for kind, method, _ in averages.cells if kind == metric)
+    rows = []
+    for method in methods:
+        cells = (averages.cells.get((metric, method, name)) for name in averages.study.parameters)
+        rows.append(Row(method, tuple(_entry(metric, method, cell) for cell in cells)))
+    return Panel(metric, TITLES[metric], tuple(rows))
+
+
+def _unbounded_notes(averages: Averages) -> Iterator[str]:
+    found = defaultdict(list)
+    for (metric, method, parameter), cell in averages.cells.items():
+        if cell.unbounded:
+            rest = cell.unbounded < cell.fitted
+            others = f" (the others average {number(metric, cell.finite_average)})" if rest else ""
+            where = f"{cell.unbounded:,} of {counted(cell.fitted, 'data set')}"
+            found[method, parameter].append(f"{metric} on {where}{others}")
+    for (method, parameter), parts in found.items():
+        yield (
+            f"Under {method}, {parameter} has an infinite or undefined {listed(parts)}: "
+            "a posterior moment does not exist. These are not failed fits."
+        )
+
+
+def _notes(averages: Averages) -> Iterator[str]:
+    study = averages.study
+    if averages.replicates < study.replicates:
+        yield f"Unfinished: the run has {averages.replicates:,} of {study.replicates:,} data sets."
+    for method in averages.methods:
+        if failed := averages.failed(method):
+            tried = averages.row("mean", method)[0].replicates
+            rest = "; its averages are over the others" if failed < tried else ""
+            yield f"Failed: {method}, on {failed:,} of {counted(tried, 'data set')}{rest}."
+    if averages.flagged:
+        count = counted(len(averages.flagged), "reference")
+        yield f"Flagged: {count} missed the bar for convergence. The averages include them."
+    yield from _unbounded_notes(averages)
+    if study.chosen:
+        yield f"† Our choice, where the paper is silent: {listed(study.chosen)}."
+
+
+def table(averages: Averages, reference: str) -> Table:
+    failed = int(averages.fits["failed"].sum())
+    counts = (
+        f"Study {averages.study.name}: {counted(averages.replicates, 'data set')} against "
+        f"{REFERENCE_NAMES[reference]}, {counted(failed, 'failed fit')}, "
+        f"{counted(len(averages.flagged), 'flagged reference')}."
+    )
+    return Table(
+        heading=_heading(averages.study),
+        counts=counts,
+        parameters=averages.study.parameters,
+        panels=tuple(_panel(averages, metric) for metric in METRICS),
+        notes=tuple(_notes(averages)),
+        compared=sum(bool(cell.paper and cell.fitted) for cell in averages.cells.values()),
+        differing=sum(cell.differs for cell in averages.cells.values()),
+    )
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A plain table of text, whose first `names` columns hold words and the others numbers."""
+
+    heading: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    note: str = ""
+    names: int = 1

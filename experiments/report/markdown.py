@@ -1,0 +1,89 @@
+"""The tables as GitHub-flavoured Markdown, and the README of a run's folder."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from experiments.report import paper
+from experiments.report.contents import Contents, Picture
+from experiments.report.layout import Entry, Listing, Table
+from experiments.report.text import markdown
+
+_KEY = "Monte Carlo standard errors are in brackets, and a paper's value in bold differs from ours."
+
+_FILES = {
+    "report.html": "Everything, on one page that works offline. Download it and open it",
+    "tables.md": "Every table, beside the paper's",
+    "tables.tex": "The same for LaTeX",
+    "tables.csv": "Every average. `replicates` counts the data sets tried, and `value` is over "
+    "those that did not fail. It is empty if all did, and `inf` or `nan` where a posterior moment "
+    "does not exist",
+    "table2.csv": "The times of Table 1's fits, in seconds",
+    "manifest.json": "The command, seed, versions and hardware",
+}
+
+
+def _grid(rows: Iterable[Sequence[str]], names: int = 1) -> str:
+    header, *body = rows
+    rule = [":--" if column < names else "--:" for column in range(len(header))]
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
+
+
+def listing_markdown(listing: Listing) -> str:
+    rows = ([markdown(cell) for cell in row] for row in (listing.header, *listing.rows))
+    parts = f"## {markdown(listing.heading)}", _grid(rows, listing.names), markdown(listing.note)
+    return "\n\n".join(filter(None, parts))
+
+
+def _ours(entry: Entry) -> str:
+    return f"{entry.value} ({entry.mcse})" if entry.mcse else entry.value
+
+
+def _rows(table: Table) -> Iterator[list[str]]:
+    yield ["", *map(markdown, table.parameters)]
+    for panel in table.panels:
+        yield [f"**{panel.title.split(':')[0]}**", *[""] * len(table.parameters)]
+        for row in panel.rows:
+            yield [markdown(row.method), *map(_ours, row.entries)]
+            if row.in_paper:
+                theirs = (f"**{e.paper}**" if e.differs else e.paper for e in row.entries)
+                yield ["&emsp;*paper*", *theirs]
+
+
+def _table(table: Table) -> str:
+    heading = f"## {markdown(table.heading)}"
+    notes = map(markdown, table.notes)
+    return "\n\n".join([heading, markdown(table.counts), _grid(_rows(table)), *notes])
+
+
+def _key(contents: Contents) -> str:
+    compared = any(table.compared for table in contents.tables)
+    return f"{_KEY} {paper.RULE}" if compared else "Monte Carlo standard errors are in brackets."
+
+
+def tables_markdown(contents: Contents) -> str:
+    parts = ["# Tables", f"{contents.definitions} {_key(contents)}"]
+    for table in contents.tables:
+        parts.append(_table(table))
+        if contents.times and table is contents.timed:
+            parts.append(listing_markdown(contents.times))
+    return "\n\n".join(parts) + "\n"
+
+
+def _picture(picture: Picture) -> list[str]:
+    return [f"![{markdown(picture.title)}]({picture.path})", markdown(picture.caption)]
+
+
+def readme(contents: Contents, files: Sequence[str]) -> str:
+    parts = [f"# {markdown(contents.finding.headline)}", *map(markdown, contents.finding.sentences)]
+    for picture in contents.overview[:1]:
+        parts += _picture(picture)
+    held = ([f"[{name}]({name})", about] for name, about in _FILES.items() if name in files)
+    parts += ["## Files", _grid([["File", "Holds"], *held], names=2)]
+    for table in contents.tables[:1]:
+        parts += [_table(table), f"{contents.definitions} {_key(contents)}"]
+    if len(contents.tables) > 1:
+        parts.append(listing_markdown(contents.studies))
+    for picture in (*contents.overview[1:], *contents.figures):
+        parts += [f"## {markdown(picture.title)}", *_picture(picture)]
+    parts += map(listing_markdown, contents.counts)
+    parts += [listing_markdown(contents.run), *contents.credits]
+    return "\n\n".join(parts) + "\n"

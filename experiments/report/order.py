@@ -1,0 +1,29 @@
+"""The one order of studies and methods, whatever the order of a command's arguments."""
+
+import re
+from collections.abc import Iterable
+
+from experiments.run_data import StudyInfo
+from experiments.studies import STUDIES
+
+_METHODS = ("laplace", "copula", "copula-skew", "ep", "quadrature", "auto", "mcmc")
+
+
+def _position(name: str, known: tuple[str, ...]) -> int:
+    return known.index(name) if name in known else len(known)
+
+
+def _natural(name: str) -> tuple[list[str | int], str]:
+    """A key under which `xi=5` comes before `xi=10`."""
+    parts = re.split(r"([0-9]{1,18})", name)
+    return [int(part) if odd % 2 else part for odd, part in enumerate(parts)], name
+
+
+def ordered_methods(methods: Iterable[str]) -> list[str]:
+    """Built-in methods from the plainest on, each before its variants, and then users' by name."""
+    return sorted(set(methods), key=lambda m: (_position(m.split("(")[0], _METHODS), _natural(m)))
+
+
+def ordered_studies(studies: Iterable[StudyInfo]) -> list[StudyInfo]:
+    """Built-in studies as `inla-bench list` has them, and then users' by name."""
+    return sorted(studies, key=lambda s: (_position(s.name, tuple(STUDIES)), _natural(s.name)))

@@ -1,0 +1,181 @@
+"""Two pictures of a whole run: every method's bias, and its error against its cost."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter
+
+from experiments.report import style
+from experiments.report.averages import Averages, Cell
+from experiments.report.layout import label
+from experiments.report.style import Styles
+
+_MOST_PARAMETER_ROWS = 16
+_FLOOR = 1e-3
+"""Smaller errors are drawn here, since a logarithmic axis has no zero."""
+
+
+@dataclass(frozen=True)
+class _Row:
+    label: str
+    bias: dict[str, Cell]
+    size: dict[str, Cell]
+
+
+def _by_parameter(studies: Sequence[Averages]) -> bool:
+    return sum(len(a.study.parameters) for a in studies) <= _MOST_PARAMETER_ROWS
+
+
+def _largest(cells: Sequence[Cell]) -> Cell:
+    return max(cells, key=lambda cell: math.inf if math.isnan(cell.value) else cell.value)
+
+
+def _rows(averages: Averages, by_parameter: bool, alone: bool) -> list[_Row]:
+    def cells(metric: str, name: str) -> dict[str, Cell]:
+        return {method: averages.cells[metric, method, name] for method in averages.methods}
+
+    names = averages.study.parameters
+    marks = " ⚑" if averages.flagged else ""
+    if by_parameter:
+        study = "" if alone else style.short(averages.study.name, 20) + ": "
+        return [
+            _Row(study + style.short(n, 22) + marks, cells("bias", n), cells("abs_bias", n))
+            for n in names
+        ]
+    lead = next((name for name in names if name.startswith("log_prec[")), names[0])
+    worst = {method: _largest(averages.row("abs_bias", method)) for method in averages.methods}
+    return [_Row(style.short(label(averages.study), 38) + marks, cells("bias", lead), worst)]
+
+
+def _dots(axes: Axes, rows: Sequence[dict[str, Cell]], styles: Styles, floor: float) -> None:
+    """A marker for each finite average with a bar of two errors, and a word for the others."""
+    points: dict[str, list[tuple[float, float, float]]] = {method: [] for method in styles}
+    for row, cells in enumerate(rows):
+        offsets = np.linspace(-0.3, 0.3, len(cells) + 2)[1:-1]
+        for offset, (method, cell) in zip(offsets, cells.items(), strict=True):
+            if math.isfinite(cell.value):
+                points[method].append((max(cell.value, floor), row + offset, 2 * cell.mcse))
+        missing = [
+            f"{style.short(method, 16)} {'not finite' if cell.fitted else 'failed'}"
+            for method, cell in cells.items()
+            if cell.replicates and not math.isfinite(cell.value)
+        ]
+        if missing:
+            text = style.short(", ".join(missing), 44)
+            place = axes.get_yaxis_transform()
+            axes.text(
+                0.01, row - 0.3, text, transform=place, va="center", size=7, color=style.ALERT
+            )
+    for method, found in points.items():
+        if found:
+            x, y, reach = np.array(found).T
+            axes.hlines(y, np.maximum(x - reach, floor), x + reach, styles[method].colour, lw=0.8)
+            axes.plot(x, y, **styles[method].points | {"markersize": 4.5})
+    axes.barh(
+        range(0, len(rows), 2),
+        1,
+        1,
+        color="#f3f3f3",
+        transform=axes.get_yaxis_transform(),
+        zorder=0,
+    )
+    axes.grid(axis="x")
+    axes.tick_params(axis="y", length=0, labelsize=9)
+    axes.spines["left"].set_visible(False)
+
+
+def _signed_axis(axes: Axes, reach: float) -> None:
+    """Linear, unless a few large biases would hide all the others."""
+    axes.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
+    if reach > 1.5:
+        axes.set_xscale("symlog", linthresh=1, linscale=1.5)
+        steps = [0.0, 1.0, *(10.0 ** np.arange(1, 12, 1 + int(math.log10(reach)) // 3))]
+        axes.xaxis.set_major_locator(FixedLocator(sorted({*steps, *(-step for step in steps)})))
+        axes.xaxis.set_major_formatter(
+            FuncFormatter(lambda value, _: f"{value:zg}".replace("-", "−"))
+        )
+        axes.minorticks_off()
+    else:
+        axes.locator_params(axis="x", nbins=5)
+
+
+def bias_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
+    by_parameter = _by_parameter(studies)
+    rows = [row for a in studies for row in _rows(a, by_parameter, len(studies) == 1)]
+    figure = style.canvas(1.4 + len(rows) * (0.36 if len(rows) <= _MOST_PARAMETER_ROWS else 0.24))
+    signed, absolute = figure.subplots(1, 2, sharey=True)
+    absolute.set_xscale("log")
+    _dots(signed, [row.bias for row in rows], styles, -math.inf)
+    _dots(absolute, [row.size for row in rows], styles, _FLOOR)
+    biases = [abs(c.value) for row in rows for c in row.bias.values() if math.isfinite(c.value)]
+    sizes = [max(c.value, _FLOOR) for r in rows for c in r.size.values() if math.isfinite(c.value)]
+    _signed_axis(signed, max(biases, default=0))
+    absolute.set_xlim(min([0.01, *sizes]) / 1.5, max([0.7, *sizes]) * 1.5)
+    style.plain_log_ticks(absolute.xaxis)
+    signed.set_yticks(range(len(rows)), [row.label for row in rows])
+    signed.set_ylim(len(rows) - 0.5, -0.5)
+    signed.set_title("Bias" if by_parameter else "Bias of the log precision")
+    absolute.set_title("Absolute bias" if by_parameter else "Absolute bias, worst parameter")
+    for axes in (signed, absolute):
+        axes.set_xlabel("posterior sd")
+        axes.tick_params(axis="x", labeltop=len(rows) > _MOST_PARAMETER_ROWS, labelsize=9)
+    style.legend(figure, style.point_handles(styles, list(styles)))
+    return figure
+
+
+def bias_caption(studies: Sequence[Averages]) -> str:
+    what = (
+        "Left, the bias of each posterior mean; right, its absolute value."
+        if _by_parameter(studies)
+        else "Left, the bias of the first log precision (or, without one, the first parameter): "
+        "to the right of zero the variance is underestimated. Right, the absolute bias of the "
+        "parameter in which it is largest."
+    )
+    parts = [
+        f"{what} Each is averaged over data sets, with a bar of two Monte Carlo errors each way. "
+        f"Errors under {_FLOOR} are drawn at {_FLOOR}."
+    ]
+    if any(a.study.chosen for a in studies) and not _by_parameter(studies):
+        parts.append("† We chose a setting that the paper does not state.")
+    if any(a.flagged for a in studies):
+        parts.append("⚑ The study has a flagged reference.")
+    return " ".join(parts)
+
+
+COST_CAPTION = (
+    "A small marker is one method in one study: the median CPU time of its fits, against its "
+    "absolute bias averaged over data sets and parameters. A large marker is the median of a "
+    "method's small ones. The times are this run's own. A method has no marker in a study where "
+    "all its fits failed or its error is not finite."
+)
+
+
+def cost_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
+    figure = style.canvas(4.6)
+    axes = figure.subplots()
+    axes.set(xscale="log", yscale="log", xlabel="CPU time of a fit, ms")
+    axes.set_ylabel("absolute bias, posterior sd")
+    for method, look in styles.items():
+        points = [
+            (1000 * a.fits.loc[a.fits["method"] == method, "seconds"].median(), a.error(method))
+            for a in studies
+            if method in a.methods and math.isfinite(a.error(method))
+        ]
+        if points:
+            x, y = np.maximum(points, _FLOOR).T
+            axes.plot(x, y, **look.points | {"markersize": 4}, alpha=0.45, markeredgewidth=0)
+            large = look.points | {"markersize": 11}
+            axes.plot(np.median(x), np.median(y), **large, markeredgecolor="white", zorder=3)
+    if not axes.lines:
+        axes.text(0.5, 0.5, "no method has a finite error", transform=axes.transAxes, ha="center")
+    for limits, axis in ((axes.set_xlim, axes.xaxis), (axes.set_ylim, axes.yaxis)):
+        low, high = axis.get_data_interval() if axes.lines else (0.1, 1.0)
+        limits(low / 2, high * 2)
+        style.plain_log_ticks(axis)
+    axes.grid()
+    style.legend(figure, style.point_handles(styles, list(styles)))
+    return figure

@@ -1,0 +1,111 @@
+"""The tables on standard output, within 100 columns."""
+
+import sys
+from collections.abc import Iterator, Sequence
+
+from rich.cells import cell_len, chop_cells
+from rich.console import Console
+from rich.text import Text
+
+from experiments.report.averages import average
+from experiments.report.layout import Listing, Panel, Table, table
+from experiments.report.text import one_line
+from experiments.report.times import times, times_listing
+from experiments.run_data import RunData
+
+WIDTH = 100
+_NARROWEST, _WIDEST = 8, 24
+_PLAIN = str.maketrans({"−": "-", "†": "+"})
+_KEY = (
+    "MC error is the largest Monte Carlo standard error in its column. A * marks a value of the "
+    "paper that differs from ours by more than Monte Carlo error explains. tables.csv has every "
+    "error, and report.html the rule."
+)
+
+Line = Sequence[str]
+"""A row of a grid: a name and its cells, or a title alone."""
+
+
+def _paragraph(text: str) -> list[str]:
+    wrapped = Text(one_line(text)).wrap(Console(width=WIDTH), WIDTH, overflow="fold")
+    return [line.plain.rstrip() for line in wrapped]
+
+
+def _row(cells: Line, widths: Sequence[int]) -> Iterator[str]:
+    """A name that is too long for its column continues on the next line."""
+    pieces = [chop_cells(one_line(cell), width) for cell, width in zip(cells, widths, strict=True)]
+    for depth in range(max(map(len, pieces))):
+        parts = [piece[depth] if depth < len(piece) else "" for piece in pieces]
+        gaps = [" " * (width - cell_len(p)) for p, width in zip(parts, widths, strict=True)]
+        rest = "".join(f" {gap}{part}" for gap, part in zip(gaps[1:], parts[1:], strict=True))
+        yield (parts[0] + gaps[0] + rest).rstrip()
+
+
+def _grid(lines: Sequence[Line]) -> Iterator[str]:
+    """Columns that do not fit go to a further block, with the names and titles again."""
+    columns = zip(*(line for line in lines if len(line) > 1), strict=True)
+    widths = [min(_WIDEST, max(_NARROWEST, *map(cell_len, column))) for column in columns]
+    blocks = [[0]]
+    for column in range(1, len(widths)):
+        if sum(widths[c] + 1 for c in blocks[-1]) + widths[column] > WIDTH:
+            blocks.append([0])
+        blocks[-1].append(column)
+    for block in blocks:
+        for line in lines:
+            if len(line) == 1:
+                yield from ("", line[0])
+            else:
+                yield from _row([line[c] for c in block], [widths[c] for c in block])
+
+
+def _panel_lines(panel: Panel, parameters: Sequence[str]) -> Iterator[Line]:
+    """Every cell ends in a mark or a space, so that the digits line up."""
+    yield [panel.title]
+    yield ["", *(name + " " for name in parameters)]
+    for row in panel.rows:
+        yield [row.method, *(entry.value + " " for entry in row.entries)]
+        if row.in_paper:
+            yield ["  paper", *(e.paper + ("*" if e.differs else " ") for e in row.entries)]
+    columns = zip(*(row.entries for row in panel.rows), strict=True)
+    errors = [max((e.mcse for e in column if e.mcse), key=float, default="") for column in columns]
+    if any(errors):
+        unit = "% " if panel.metric == "coverage" else " "
+        yield ["MC error", *(error and error + unit for error in errors)]
+
+
+def _table_lines(shown: Table) -> Iterator[str]:
+    yield from _paragraph(shown.heading)
+    yield from _paragraph(shown.counts)
+    panels = [panel for panel in shown.panels if panel.metric != "abs_bias"]
+    yield from _grid([line for p in panels for line in _panel_lines(p, shown.parameters)])
+    if shown.notes:
+        yield ""
+    for note in shown.notes:
+        yield from _paragraph(note)
+
+
+def listing_lines(listing: Listing) -> list[str]:
+    grid = _grid([listing.header, *listing.rows])
+    return [*_paragraph(listing.heading), "", *grid, "", *_paragraph(listing.note)]
+
+
+def show(text: str) -> None:
+    """Print, even where the stream's encoding lacks Greek letters or a minus sign."""
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        text = text.translate(_PLAIN).encode(encoding, "replace").decode(encoding)
+    print(text)
+
+
+def print_tables(data: RunData) -> None:
+    """Print each study in the paper's four panels, and Table 2 if it was asked for."""
+    studies = average(data)
+    blocks = [list(_table_lines(table(averages, data.reference))) for averages in studies]
+    if any(averages.replicates > 1 for averages in studies):
+        blocks.append(_paragraph(_KEY))
+    if {"table2", "paper"} & set(data.requested) and (rows := times(studies)):
+        blocks.append(listing_lines(times_listing(rows)))
+    if blocks:
+        show("\n\n\n".join("\n".join(block) for block in blocks))

@@ -1,0 +1,55 @@
+"""Write a run's report into its folder."""
+
+import json
+from pathlib import Path
+
+from experiments.report.averages import average
+from experiments.report.contents import BIAS_PICTURE, COST_PICTURE, figure_path, gather
+from experiments.report.figures import figure_numbers
+from experiments.report.latex import tables_latex
+from experiments.report.markdown import readme, tables_markdown
+from experiments.report.page import page
+from experiments.report.tables_csv import tables_csv
+from experiments.report.times import times, times_csv
+from experiments.run_data import RunData
+
+
+def report_files(data: RunData) -> list[str]:
+    """The relative names that `write_report` writes. They do not depend on the scores."""
+    names = ["tables.csv", "tables.md", "tables.tex", "report.html", "README.md", "manifest.json"]
+    if any(study.table == 1 for study in data.studies):
+        names.append("table2.csv")
+    if data.studies:
+        names += [BIAS_PICTURE, COST_PICTURE]
+    return names + [figure_path(number) for number in figure_numbers(data)]
+
+
+def write_whole(path: Path, content: str | bytes) -> Path:
+    """Replace a file in one step, so that a full disk or a kill cannot leave half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(path.name + ".partial")
+    try:
+        partial.write_bytes(
+            content.encode(errors="replace") if isinstance(content, str) else content
+        )
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return path
+
+
+def write_report(data: RunData, folder: Path) -> list[Path]:
+    """Write the files of `report_files`, and return their paths in that order."""
+    names, studies = report_files(data), average(data)
+    contents = gather(data, studies)
+    files: dict[str, str | bytes] = {
+        "tables.csv": tables_csv(studies),
+        "tables.md": tables_markdown(contents),
+        "tables.tex": tables_latex(contents),
+        "report.html": page(contents, studies),
+        "README.md": readme(contents, names),
+        "manifest.json": json.dumps(data.manifest, indent=2, ensure_ascii=False) + "\n",
+        "table2.csv": times_csv(times(studies)),
+        **{picture.path: picture.png for picture in (*contents.overview, *contents.figures)},
+    }
+    return [write_whole(Path(folder) / name, files[name]) for name in names]
