@@ -1,0 +1,103 @@
+"""`inla-bench fit`: one model on a user's own file."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+DataArgument = Annotated[
+    Path, typer.Argument(metavar="DATA", help="A CSV, TSV, xlsx or Parquet file.")
+]
+FormulaArgument = Annotated[
+    str, typer.Argument(metavar="FORMULA", help="As in lme4: 'y ~ t*x + (1|id)'.")
+]
+FamilyOption = Annotated[str, typer.Option(metavar="F", help="binomial, poisson or gaussian.")]
+PriorOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="'QUANTITY=PRIOR'",
+        help="Such as 'fixed=normal(0, sd=2)' or 'sd[id]=exponential(1)'. Repeat it for more. "
+        "The rest take weakly informative defaults.",
+    ),
+]
+FormatOption = Annotated[Format, typer.Option("--format", help="Of standard output.")]
+SheetOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A workbook's sheet, if several would do.")
+]
+DecimalOption = Annotated[
+    str | None, typer.Option(metavar="MARK", help="The decimal mark (. or ,), if it is in doubt.")
+]
+EncodingOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A text file's code page, such as cp1251.")
+]
+METHOD_HELP = (
+    "laplace, copula, copula-skew, ep, quadrature, auto or mcmc, with options as in "
+    "'copula(xi=10)'; or your own module:function or file.py:function."
+)
+
+_SUMMARY = ("mean", "sd", "q025", "q50", "q975")
+
+
+def fit(
+    data: DataArgument,
+    formula: FormulaArgument,
+    family: FamilyOption = "binomial",
+    prior: PriorOption = None,
+    method: Annotated[str, typer.Option(metavar="M", help=METHOD_HELP)] = "auto",
+    output: FormatOption = Format.table,
+    random_effects: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each group's effect to this CSV.")
+    ] = None,
+    fitted: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each row's fitted mean to this CSV.")
+    ] = None,
+    sheet: SheetOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+) -> None:
+    """Fit a mixed model to your own data, and say whether the fit can be trusted."""
+    from experiments.datafiles import check_output, csv_text, write_csv
+    from experiments.fit_output import fit_record, fit_text
+    from experiments.methods import Method
+    from experiments.notices import announce_compilation
+    from experiments.own_data import json_text, load_model, run_method, tell
+    from inla_core import InputError
+    from inla_core.checks import data_warnings
+
+    chosen = Method.of(method)
+    paths = [path.resolve() for path in (data, random_effects, fitted) if path]
+    if len(set(paths)) < len(paths):
+        raise InputError("DATA, --random-effects and --fitted must be different files")
+    for path, index in ((random_effects, ("term", "level")), (fitted, ("row",))):
+        if path:
+            check_output(path, index + _SUMMARY)
+    model = load_model(
+        data, formula, family, prior or (), sheet=sheet, decimal=decimal, encoding=encoding
+    )
+    if random_effects and not model.terms:
+        raise InputError("--random-effects needs a random term in the formula, such as (1|id)")
+
+    announce_compilation()
+    posterior = run_method(chosen, model)
+    warnings = (*posterior.warnings, *data_warnings(posterior))
+    tell("note", posterior.notes)
+    if output == Format.table:
+        print(fit_text(posterior, chosen.label), flush=True)
+    elif output == Format.json:
+        print(json_text(fit_record(posterior, warnings)), flush=True)
+    else:
+        tell("verdict", [f"{posterior.method}: {posterior.verdict()}"])
+        print(csv_text(posterior.summary()), end="", flush=True)
+    tell("warning", warnings)
+    for path, table in ((random_effects, posterior.random_effects), (fitted, posterior.fitted)):
+        if path:
+            write_csv(table(), path)
+            tell("note", [f"Wrote {path}."])

@@ -1,0 +1,93 @@
+"""Each method's density over the chains' draws, and the copula corrections beside them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from experiments.compare.comparison import Comparison
+from experiments.report import style
+from inla_core import FitError
+from inla_core.families import FAMILIES
+from inla_core.methods.copula import corrections
+
+MOST_PANELS = 12
+_CORRECTIONS = {"copula": "thresholded", "copula-skew": "skew_thresholded"}
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str
+    png: bytes
+
+
+def pictures(comparison: Comparison) -> list[Picture]:
+    model, made = comparison.model, []
+    over = "Each method's posterior density, over a histogram of the chains' draws."
+    with style.drawing():
+        if names := model.hyperparameters:
+            labels = {outcome.label for outcome in comparison.outcomes if outcome.posterior}
+            corrected = [method for method in _CORRECTIONS if method in labels]
+            if len(names) > 1 or FAMILIES[model.family].quadratic:
+                corrected = []
+            caption = f"{over} A larger log precision is a smaller variance."
+            if corrected:
+                caption += " Below, what each copula correction adds to laplace's log posterior."
+            made.append(Picture("Hyperparameters", caption, _draw(comparison, names, corrected)))
+        if names := model.fixed_names:
+            if len(names) > MOST_PANELS:
+                worst = comparison.scores["abs_bias"].groupby("parameter").max()[list(names)]
+                names = tuple(worst.fillna(0).nlargest(MOST_PANELS).index)
+                over += f" These are the {MOST_PANELS} fixed effects with the largest bias."
+            made.append(Picture("Fixed effects", over, _draw(comparison, names, [])))
+    return made
+
+
+def _draw(comparison: Comparison, names: Sequence[str], corrected: Sequence[str]) -> bytes:
+    styles = style.styles_for(outcome.label for outcome in comparison.outcomes)
+    columns = 1 if len(names) == 1 else 2
+    rows = -(-len(names) // columns) + bool(corrected)
+    figure = style.canvas(0.6 + rows * (2.8 if columns == 1 else 2.1))
+    for place, name in enumerate(names, start=1):
+        axes = figure.add_subplot(rows, columns, place)
+        _panel(axes, comparison, name, styles)
+    if corrected:
+        _corrections(figure.add_subplot(rows, 1, 2, sharex=axes), comparison, corrected, styles)
+    drawn = [outcome.label for outcome in comparison.outcomes if outcome.posterior]
+    lines = {label: Line2D([], [], **styles[label].line) for label in drawn}
+    style.legend(figure, {"chains": Patch(color=style.PALE), **lines})
+    return style.png(figure)
+
+
+def _panel(axes: Axes, comparison: Comparison, name: str, styles: style.Styles) -> None:
+    edges, density = comparison.histogram(name)
+    axes.stairs(density, edges, fill=True, color=style.PALE)
+    ends = [edges[0], edges[-1]]
+    for outcome in comparison.outcomes:
+        if outcome.posterior:
+            marginal = outcome.posterior.marginal(name)
+            x = np.linspace(*marginal.quantile([1e-5, 1 - 1e-5]).tolist(), 400)
+            axes.plot(x, marginal.density(x), **styles[outcome.label].line)
+            ends += marginal.quantile([0.002, 0.998]).tolist()
+    axes.set(xlim=(min(ends), max(ends)), ylim=(0, None), yticks=[], xlabel=style.short(name))
+    axes.locator_params(axis="x", nbins=6)
+    axes.spines["left"].set_visible(False)
+
+
+def _corrections(
+    axes: Axes, comparison: Comparison, methods: Sequence[str], styles: style.Styles
+) -> None:
+    model = comparison.model
+    axes.set(xlabel=style.short(model.hyperparameters[0]), ylabel="added to the log posterior")
+    axes.grid()
+    try:
+        table = corrections(model, np.linspace(*axes.get_xlim(), 41))
+    except FitError:
+        axes.set_title("The corrections could not be worked out on this range", color=style.ALERT)
+        return
+    for method in methods:
+        axes.plot(table["log_prec"], table[_CORRECTIONS[method]], **styles[method].line)

@@ -1,0 +1,68 @@
+"""One fit as text for a reader, and as a record for a program."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from experiments.own_data import aligned
+from inla_core import Model, Posterior
+from inla_core.display import facts, prior_text, summary_cells
+
+WIDTH = 100
+_MARGIN = 10
+
+
+def prior_lines(model: Model) -> list[str]:
+    """As `--prior` takes them, with one line where all fixed effects have the same."""
+    texts = {name: prior_text(prior) for name, prior in model.priors.items()}
+    if len(model.fixed_names) > 1 and len({model.priors[n] for n in model.fixed_names}) == 1:
+        shared = [texts.pop(name) for name in model.fixed_names]
+        texts = {"fixed": shared[0]} | texts
+    return [f"{name}={text}" for name, text in texts.items()]
+
+
+def headed(entries: Mapping[str, str | list[str]]) -> list[str]:
+    """Each text beside its heading, wrapped."""
+    lines = []
+    for heading, entry in entries.items():
+        parts = textwrap.wrap(entry, WIDTH - _MARGIN) if isinstance(entry, str) else entry
+        lines += [f"{'' if k else heading:<{_MARGIN}}{part}" for k, part in enumerate(parts)]
+    return lines
+
+
+def fit_text(posterior: Posterior, asked: str) -> str:
+    model = posterior.model
+    method = f"{posterior.method}, chosen by auto" if asked == "auto" else asked
+    if posterior.log_marginal_likelihood is not None:
+        method += f"; log marginal likelihood {posterior.log_marginal_likelihood:.2f}"
+    table = aligned(summary_cells(posterior))
+    if model.fixed_names and model.hyperparameters:
+        table.insert(1 + len(model.fixed_names), "")
+    top = headed({**facts(model), "Priors": prior_lines(model), "Method": method})
+    return "\n".join([*top, "", *table, "", *headed({"Verdict": str(posterior.verdict())})])
+
+
+def model_record(model: Model) -> dict[str, Any]:
+    assert model.source is not None
+    return {
+        "formula": model.formula,
+        "family": model.family,
+        "success": model.source.success,
+        "rows_used": len(model.response),
+        "rows_dropped": dict(model.source.dropped),
+        "groups": {term.group: len(term.levels) for term in model.terms},
+        "priors": {name: str(prior) for name, prior in model.priors.items()},
+    }
+
+
+def fit_record(posterior: Posterior, warnings: Sequence[str]) -> dict[str, Any]:
+    return model_record(posterior.model) | {
+        "method": posterior.method,
+        "verdict": asdict(posterior.verdict()),
+        "log_marginal_likelihood": posterior.log_marginal_likelihood,
+        "parameters": posterior.summary().reset_index().to_dict("records"),
+        "diagnostics": dict(posterior.diagnostics),
+        "notes": posterior.notes,
+        "warnings": warnings,
+    }

@@ -1,0 +1,97 @@
+"""What `fit` and `compare` share: a user's file as a Model, a method run on it, and the output."""
+
+import io
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from experiments.datafiles import read_data
+from experiments.methods import Method
+from inla_core import FitError, InputError, Model, Posterior
+from inla_core.families import family_named
+from inla_core.priors import Prior, parse_prior
+
+
+def parse_priors(given: Iterable[str]) -> dict[str, Prior]:
+    """Each is QUANTITY=PRIOR, and either side may hold an = of its own inside brackets."""
+    priors = {}
+    for text in given:
+        quantity, prior = _split_prior(text)
+        if quantity in priors:
+            raise InputError(f"{quantity} has two priors. Keep one")
+        priors[quantity] = parse_prior(prior)
+    return priors
+
+
+def _split_prior(text: str) -> tuple[str, str]:
+    depth = 0
+    for place in reversed(range(len(text))):
+        depth += (text[place] in ")]") - (text[place] in "([")
+        if text[place] == "=" and depth == 0 and text[:place].strip():
+            return text[:place].strip(), text[place + 1 :]
+    raise InputError(
+        f"cannot read --prior {text!r}. Write QUANTITY=PRIOR, as in 'sd[id]=exponential(1)' "
+        "or 'fixed=normal(0, sd=2)'"
+    )
+
+
+def load_model(
+    path: Path, formula: str, family: str, priors: Iterable[str], **reading: str | None
+) -> Model:
+    """Says on standard error what was assumed about the file."""
+    for stream in (sys.stdout, sys.stderr):
+        # The data's own words must not stop the output in a narrow locale.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    family_named(family)
+    parsed = parse_priors(priors)
+    data = read_data(path, formula, **reading)
+    tell("note", data.notes)
+    return Model.from_formula(formula, data.frame, family, parsed)
+
+
+def tell(kind: str, sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        print(f"{kind}: {sentence}", file=sys.stderr, flush=True)
+
+
+def run_method(method: Method, model: Model) -> Posterior:
+    """Whatever goes wrong in a user's own function is a failed fit."""
+    function: Callable[[Model], Posterior] = method.load()
+    try:
+        return function(model)
+    except (FitError, InputError):
+        raise
+    except Exception as error:
+        if method.built_in:
+            raise
+        raise FitError(f"{method.label} raised {type(error).__name__}: {error}") from error
+
+
+def aligned(rows: Sequence[Sequence[str]], words: int = 1) -> list[str]:
+    """The lines of a table whose first columns are words, set left, and the rest numbers."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if place < words else cell.rjust(max(width, 8))
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def json_text(value: Any) -> str:
+    """JSON has no inf or NaN, so a number that does not exist is null."""
+
+    def finite(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: finite(inner) for key, inner in item.items()}
+        if isinstance(item, list | tuple):
+            return [finite(inner) for inner in item]
+        item = item.item() if hasattr(item, "item") else item
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(finite(value), indent=2, allow_nan=False)
