@@ -31,11 +31,11 @@ def _ratio(top: float, bottom: float) -> float:
     return top / bottom if 0 < bottom < math.inf else math.nan
 
 
-def _numbers(posterior: Posterior, reference: Reference | Posterior, name: str) -> list[float]:
+def summarise(posterior: Posterior, name: str) -> list[float]:
+    """The first four NUMBERS. A FitError if they are not usable."""
     marginal = posterior.marginal(name)
     mean, sd = float(marginal.mean), float(marginal.sd)
-    interval = marginal.quantile(_INTERVAL)
-    low, high = interval.tolist()
+    low, high = marginal.quantile(_INTERVAL).tolist()
     # A variance or an sd may truly lack moments. Nothing else may be infinite.
     finite = [low, high, mean, sd] if name in posterior.model.internal_parameters else [low, high]
     if math.isnan(mean) or math.isnan(sd) or not all(map(math.isfinite, finite)):
@@ -43,6 +43,17 @@ def _numbers(posterior: Posterior, reference: Reference | Posterior, name: str) 
             f"the posterior of {name} is not finite: mean {mean:g}, sd {sd:g}, "
             f"95% interval {low:g} to {high:g}"
         )
+    return [mean, sd, low, high]
+
+
+def against(summary: list[float], reference: Reference | Posterior, name: str) -> list[float]:
+    """All the NUMBERS, from the first four.
+
+    `bias` is the difference of the means in reference sds, `variance_ratio` the posterior's
+    variance over the reference's, and `coverage` the reference's mass inside the posterior's
+    central 95% interval.
+    """
+    mean, sd, *interval = summary
     if isinstance(reference, Reference):
         centre, spread = reference.mean(name), reference.sd(name)
         below = reference.cdf(name, interval)
@@ -51,19 +62,12 @@ def _numbers(posterior: Posterior, reference: Reference | Posterior, name: str) 
         centre, spread, below = float(other.mean), float(other.sd), other.cdf(interval)
     bias, sd_ratio = _ratio(mean - centre, spread), _ratio(sd, spread)
     coverage = float(below[1] - below[0])
-    return [mean, sd, low, high, centre, spread, bias, sd_ratio * sd_ratio, coverage, abs(bias)]
+    return [*summary, centre, spread, bias, sd_ratio * sd_ratio, coverage, abs(bias)]
 
 
 def score(
     posterior: Posterior, reference: Reference | Posterior, parameters: Iterable[str]
 ) -> list[dict[str, Any]]:
-    """For each parameter, its name and the NUMBERS. A posterior that holds NaN is a FitError.
-
-    `bias` is the difference of the means in reference sds, `variance_ratio` the posterior's
-    variance over the reference's, and `coverage` the reference's mass inside the posterior's
-    central 95% interval.
-    """
-    return [
-        {"parameter": name, **dict(zip(NUMBERS, _numbers(posterior, reference, name), strict=True))}
-        for name in parameters
-    ]
+    """For each parameter, its name and the NUMBERS."""
+    rows = ((name, against(summarise(posterior, name), reference, name)) for name in parameters)
+    return [{"parameter": name, **dict(zip(NUMBERS, row, strict=True))} for name, row in rows]

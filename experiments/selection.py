@@ -31,9 +31,9 @@ def _declared(code: Code) -> dict[str, Study]:
     found: dict[str, Study] = {}
     for variable, value in vars(code.load()).items():
         for item in value if isinstance(value, list | tuple) else [value]:
-            if isinstance(item, Study) and STUDIES.get(item.name) is not item:
-                if found.setdefault(item.name, item) is not item:
-                    raise InputError(f"{code.shown} has two studies named {item.name} ({variable})")
+            own = isinstance(item, Study) and STUDIES.get(item.name) is not item
+            if own and found.setdefault(item.name, item) is not item:
+                raise InputError(f"{code.shown} has two studies named {item.name} ({variable})")
     if not found:
         raise InputError(f"{code.shown} has no study. Assign an experiments.Study(...) to a name")
     return found

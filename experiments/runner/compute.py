@@ -75,6 +75,7 @@ def _fill_cache(plan: Plan, work: Work) -> None:
         # A worker will meet the same error, and record it.
         with contextlib.suppress(Exception):
             posterior = method.load()(model)
+            posterior.summary()
             if plan.options.verdicts:
                 posterior.verdict()
 

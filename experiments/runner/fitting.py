@@ -14,7 +14,7 @@ import numpy as np
 from numba.core import event
 
 from experiments.methods import Method
-from experiments.metrics import NUMBERS, score
+from experiments.metrics import against, summarise
 from experiments.runner.references import compile_sampler, quadrature_reference
 from experiments.runner.tasks import Fit, Job, Record, Step
 from experiments.selection import Source
@@ -185,7 +185,7 @@ class Fitter:
         elif (shape := (fit.method, shape_of(model))) not in self._warm:
             limit = self._setup.time_limit + _WARM_UP_SECONDS
             self._emit("step", Step((fit.key,), "the first fit", limit, once=True))
-            self._methods[fit.method](model)
+            self._methods[fit.method](model).summary()
             self._warm.add(shape)
 
     def _fit(self, job: Job, fit: Fit, model: Model, reference: Reference) -> Record:
@@ -193,10 +193,11 @@ class Fitter:
         self._emit("step", Step((fit.key,), "the fit", self._setup.time_limit))
         started = _cpu_seconds() - self._compilation.seconds
         posterior = self._methods[fit.method](model)
+        # A posterior may put off its densities until they are asked for, and they are its work.
+        summaries = {name: summarise(posterior, name) for name in fit.parameters}
         seconds = _cpu_seconds() - self._compilation.seconds - started
-        rows = score(posterior, reference, fit.parameters)
         record: Record = {
-            "scores": {row["parameter"]: [row[name] for name in NUMBERS] for row in rows},
+            "scores": {name: against(own, reference, name) for name, own in summaries.items()},
             "seconds": round(seconds, 7),
             "used": str(posterior.method),
             "flagged": bool(reference.flagged),

@@ -44,7 +44,7 @@ class Options:
             raise InputError(f"the reference must be one of {kinds}, not {self.reference!r}")
         if not isinstance(self.time_limit, Real) or not self.time_limit > 0:
             raise InputError(
-                f"the time limit must be a positive number of seconds, or inf, not {self.time_limit}"
+                f"the time limit must be above 0 seconds, or inf, not {self.time_limit}"
             )
         vars(self).update(time_limit=float(self.time_limit))
         if self.scheduler is not None and self.jobs is not None:

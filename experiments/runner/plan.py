@@ -169,7 +169,7 @@ def make_plan(
     options: Options,
     advance: Callable[[], None] = lambda: None,
 ) -> Plan:
-    """Simulate each study's replicates, to learn their keys. Without `methods`, each has its own."""
+    """Simulate each study's replicates, to learn their keys. `methods` replace their own."""
     planner = _Planner(options, advance)
     given = in_standard_order(planner.resolve(methods))
     chosen = [given or planner.resolve(selected.study.methods) for selected, _ in studies]

@@ -48,7 +48,7 @@ def quadrature_reference(model: Model, job: Job) -> Reference:
         quantiles=quantiles,
         bins=bins,
         diagnostics={name: float(value) for name, value in posterior.diagnostics.items()},
-        flagged=bool(posterior.warnings),
+        flagged=len(posterior.warnings) > len(model.source.warnings if model.source else ()),
         cpu_seconds=seconds,
         seed=0,
         versions={name: version(name) for name in ("inla-bench", "numpy", "scipy")},

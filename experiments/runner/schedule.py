@@ -29,7 +29,7 @@ class Schedule:
         return self._seconds[kind] / self._done[kind] if self._done[kind] else None
 
     def batches(self) -> Iterator[tuple[Job, ...]]:
-        """Each is sized when it is asked for. One job of each kind goes first, to learn its cost."""
+        """Each is sized when asked for. One job of each kind goes first, to learn its cost."""
         queues = defaultdict(list)
         for job in reversed(list(self.waiting.values())):
             queues[_kind(job)].append(job)

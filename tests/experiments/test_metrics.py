@@ -1,0 +1,41 @@
+import math
+
+import pytest
+from scipy import stats
+
+from experiments.metrics import score
+from experiments.studies import STUDIES
+from inla_core import FitError
+from inla_core.posterior import Posterior
+
+
+def normal(model, mean, sd):
+    marginals = dict.fromkeys(model.internal_parameters, stats.norm(mean, sd))
+    return Posterior.from_marginals(model, marginals)
+
+
+def test_the_metrics_of_two_normals():
+    model = STUDIES["binary"].model(0)
+    rows = score(normal(model, 0.8, 0.2), normal(model, 1, 0.4), ["t", "sd[id]"])
+    inside = stats.norm(1, 0.4).cdf(stats.norm(0.8, 0.2).interval(0.95))
+    expected = {"bias": -0.5, "abs_bias": 0.5, "variance_ratio": 0.25, "reference_sd": 0.4}
+    assert {name: rows[0][name] for name in expected} == pytest.approx(expected, abs=1e-6)
+    # An sd falls as its log precision rises, and its interval holds the same draws.
+    assert [row["coverage"] for row in rows] == pytest.approx([inside[1] - inside[0]] * 2, abs=1e-3)
+    assert rows[1]["bias"] > 0
+
+
+def test_a_moment_that_does_not_exist_is_not_a_failure():
+    model = STUDIES["minimal"].model(0)
+    (row,) = score(normal(model, 0, 1), normal(model, 0, 1), ["var[id]"])
+    assert row["sd"] == math.inf and math.isnan(row["variance_ratio"])
+    assert row["coverage"] == pytest.approx(0.95, abs=1e-3)
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_a_fixed_effect_that_is_not_finite_is(value):
+    model = STUDIES["binary"].model(0)
+    broken = normal(model, 0, 1)
+    broken.marginal("t").mean = value
+    with pytest.raises(FitError, match="posterior of t is not finite"):
+        score(broken, normal(model, 0, 1), ["t"])
