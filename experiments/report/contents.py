@@ -1,15 +1,15 @@
 """All that the page, the README and the tables' files say, gathered once."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from experiments.report import counts, figures, overview, paper, style
 from experiments.report.averages import Averages
 from experiments.report.finding import Finding, finding
-from experiments.report.layout import REFERENCE_NAMES, Listing, Table, label, table
-from experiments.report.text import decimal
+from experiments.report.layout import DAGGER, REFERENCE_NAMES, Listing, Table, label, table
+from experiments.report.text import decimal, listed
 from experiments.report.times import times, times_listing
 from experiments.run_data import RunData
 from experiments.study import TABLE_ESS
@@ -47,8 +47,20 @@ def figure_path(number: int) -> str:
     return f"figures/figure{number}.png"
 
 
-def _definitions(reference: str) -> str:
-    text = (
+_GLOSSARY = {
+    "laplace": "plain INLA",
+    "copula": "the paper's correction",
+    "copula-skew": "that correction with skewness",
+    "ep": "expectation propagation",
+    "quadrature": "exact up to numerical error",
+    "auto": "the most accurate method that the model allows",
+}
+
+
+def _definitions(reference: str, methods: Iterable[str]) -> str:
+    known = [f"{method} is {_GLOSSARY[method]}" for method in methods if method in _GLOSSARY]
+    text = f"Among the methods, {listed(known)}. " if known else ""
+    text += (
         "Each number is worked out for one data set and then averaged. Bias is the difference "
         "between a method's posterior mean and the reference's, in units of the reference's "
         "posterior sd. The variance ratio is the method's posterior variance over the "
@@ -118,7 +130,7 @@ def _studies(studies: Sequence[Averages], tables: Sequence[Table]) -> Listing:
     )
     note = "Under each method is its absolute bias, averaged over data sets and parameters."
     if any(averages.study.chosen for averages in studies):
-        note += " † We chose a setting that the paper does not state."
+        note += f" {DAGGER}"
     return Listing("The studies", header, rows, note)
 
 
@@ -144,7 +156,7 @@ def gather(data: RunData, studies: Sequence[Averages]) -> Contents:
     )
     return Contents(
         finding=finding(studies, data.reference),
-        definitions=_definitions(data.reference),
+        definitions=_definitions(data.reference, styles),
         overview=pictures[0],
         figures=pictures[1],
         studies=_studies(studies, tables),

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from experiments.report import style
 from experiments.report.averages import Averages
-from experiments.report.layout import REFERENCE_NAMES
+from experiments.report.layout import DAGGER, REFERENCE_NAMES
 from experiments.report.order import ordered_methods
 from experiments.report.style import Styles
 from experiments.report.text import listed
@@ -168,10 +168,8 @@ def density_figure(
     handles = {m: Line2D([], [], **styles[m].line) for m in ordered_methods(drawn - {HISTOGRAM})}
     patch = {f"{REFERENCE_NAMES[data.reference]} reference": Patch(color=style.PALE)}
     style.legend(figure, (patch if HISTOGRAM in drawn else {}) | handles)
-    footer = ["† Has a setting that we chose."] * any(a.study.chosen for a in studies)
-    footer += [TOENAIL_CREDIT] * uses_toenail(studies)
-    if footer:
-        figure.supxlabel("\n".join(footer), size=7.5, color=style.GREY)
+    footer = [DAGGER] * any(a.study.chosen for a in studies)
+    style.footer(figure, footer + [TOENAIL_CREDIT] * uses_toenail(studies))
     return figure
 
 

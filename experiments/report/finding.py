@@ -20,7 +20,7 @@ _WORSE = 0.02
 @dataclass(frozen=True)
 class Finding:
     headline: str
-    sentences: tuple[str, ...]
+    paragraphs: tuple[str, ...]
 
 
 def _size(value: float) -> str:
@@ -69,7 +69,7 @@ def _lead_sentence(lead: Averages, reference: str) -> str | None:
         mean, bias = lead.cells["mean", method, name], lead.cells["bias", method, name]
         if not mean.fitted:
             continue
-        remark = f"bias {bias.value:+z.2f} sd" if math.isfinite(bias.value) else "no finite bias"
+        remark = f"bias {decimal(bias.value, 2).replace('-', '−')} sd"
         remark += f", without {counted(mean.failed, 'failed fit')}" if mean.failed else ""
         parts.append(f"{decimal(mean.value)} under {method} ({remark})")
     if not parts:
@@ -81,47 +81,61 @@ def _lead_sentence(lead: Averages, reference: str) -> str | None:
     )
 
 
-def _ranking(studies: Sequence[Averages]) -> tuple[dict[str, float], list[Averages]]:
-    """The errors of the first study's methods, best first, over the studies that ran them all."""
-    shared = [a for a in studies if set(studies[0].methods) <= set(a.methods)]
-    errors = {m: float(np.mean([a.error(m) for a in shared])) for m in studies[0].methods}
-    finite = {method: error for method, error in errors.items() if math.isfinite(error)}
-    return dict(sorted(finite.items(), key=lambda item: item[1])), shared
+@dataclass(frozen=True)
+class _Ranking:
+    """The first study's methods, compared on studies in which they all have a finite error."""
+
+    errors: dict[str, float]
+    """Best first."""
+    studies: list[Averages]
+    left_out: list[str]
+
+
+def _ranking(studies: Sequence[Averages]) -> _Ranking:
+    first = studies[0]
+    methods = [method for method in first.methods if math.isfinite(first.error(method))]
+    left_out = [f"{method} altogether" for method in first.methods if method not in methods]
+    shared = []
+    for averages in (a for a in studies if set(methods) <= set(a.methods)):
+        if lacking := [m for m in methods if not math.isfinite(averages.error(m))]:
+            left_out.append(f"{averages.study.name} (because of {listed(lacking)})")
+        else:
+            shared.append(averages)
+    errors = {method: float(np.mean([a.error(method) for a in shared])) for method in methods}
+    return _Ranking(dict(sorted(errors.items(), key=lambda item: item[1])), shared, left_out)
 
 
 def _ranking_sentences(studies: Sequence[Averages], reference: str) -> Iterator[str]:
-    errors, shared = _ranking(studies)
+    ranking = _ranking(studies)
+    errors, count = ranking.errors, len(ranking.studies)
     if errors:
         parts = [f"{_size(error)} under {method}" for method, error in errors.items()]
-        where = (
-            f"the {len(shared)} studies that ran these methods" if len(shared) > 1 else "that study"
-        )
         yield (
-            f"Over all parameters of {where}, a fit's mean is off from {reference} by an average, "
-            f"in posterior sd, of {listed(parts)}."
+            f"Over all parameters of {f'{count} studies' if count > 1 else 'that study'}, a fit's "
+            f"mean is off from {reference} by an average, in posterior sd, of {listed(parts)}."
         )
-    if errors and len(shared) > 1:
-        worst = {method: max(shared, key=lambda a: a.error(method)) for method in errors}
+    if errors and count > 1:
+        worst = {m: max(ranking.studies, key=lambda a: a.error(m)) for m in errors}
         parts = [f"{_size(a.error(m))} for {m} in {a.study.name}" for m, a in worst.items()]
         yield f"In each method's worst study, that average is {listed(parts)}."
-    if left_out := [method for method in studies[0].methods if method not in errors]:
+    if errors and ranking.left_out:
         yield (
-            f"No average over all parameters can be given for {listed(left_out)}: in some study "
-            "every fit failed, or a posterior moment is infinite."
+            f"This leaves out {listed(ranking.left_out)}: every fit failed, or a posterior moment "
+            "does not exist."
         )
 
 
-def _harm_sentences(studies: Sequence[Averages]) -> Iterator[str]:
+def _harm_sentence(studies: Sequence[Averages]) -> str | None:
     both = [a for a in studies if {"laplace", "copula"} <= set(a.methods)]
     worse = [a for a in both if a.error("copula") > a.error("laplace") + _WORSE]
-    if worse:
-        worst = max(worse, key=lambda a: a.error("copula") - a.error("laplace"))
-        where = f"{len(worse)} of {len(both)} studies, most of all in " if len(worse) > 1 else ""
-        yield (
-            f"The copula correction is further off than no correction in {where}"
-            f"{worst.study.name}: {_size(worst.error('copula'))} sd against "
-            f"{_size(worst.error('laplace'))}."
-        )
+    if not worse:
+        return None
+    worst = max(worse, key=lambda a: a.error("copula") - a.error("laplace"))
+    where = f"{len(worse)} of {len(both)} studies, most of all in " if len(worse) > 1 else ""
+    return (
+        f"The copula correction is further off than no correction in {where}{worst.study.name}: "
+        f"{_size(worst.error('copula'))} sd against {_size(worst.error('laplace'))}."
+    )
 
 
 def _count_sentences(studies: Sequence[Averages]) -> Iterator[str]:
@@ -153,7 +167,7 @@ def _plain_headline(studies: Sequence[Averages], reference: str) -> str:
     failed = sum(int(a.fits["failed"].sum()) for a in studies)
     if failed == fits:
         return "Every fit failed" if fits else "This run has no results yet"
-    errors, _ = _ranking(studies)
+    errors = _ranking(studies).errors
     if not errors:
         headline = f"No method has a finite average error against {reference}"
     else:
@@ -169,11 +183,11 @@ def finding(studies: Sequence[Averages], reference: str) -> Finding:
     if not studies:
         return Finding("This run fitted no data set", ())
     reference = REFERENCE_NAMES[reference]
-    sentences = (
+    paragraphs = (
         _lead_sentence(studies[0], reference),
-        *_ranking_sentences(studies, reference),
-        *_harm_sentences(studies),
-        *_count_sentences(studies),
+        " ".join(_ranking_sentences(studies, reference)),
+        _harm_sentence(studies),
+        " ".join(_count_sentences(studies)),
     )
     headline = _variance_headline(studies[0]) or _plain_headline(studies, reference)
-    return Finding(headline, tuple(filter(None, sentences)))
+    return Finding(headline, tuple(filter(None, paragraphs)))

@@ -11,6 +11,8 @@ from experiments.run_data import StudyInfo
 
 REFERENCE_NAMES = {"mcmc": "MCMC", "quadrature": "quadrature"}
 
+DAGGER = "† We chose a setting that the paper does not state."
+
 TITLES = {
     "mean": "Posterior mean",
     "bias": "Bias: (mean − reference's mean) / reference's sd",

@@ -73,7 +73,10 @@ def _picture(picture: Picture) -> list[str]:
 
 
 def readme(contents: Contents, files: Sequence[str]) -> str:
-    parts = [f"# {markdown(contents.finding.headline)}", *map(markdown, contents.finding.sentences)]
+    parts = [
+        f"# {markdown(contents.finding.headline)}",
+        *map(markdown, contents.finding.paragraphs),
+    ]
     for picture in contents.overview[:1]:
         parts += _picture(picture)
     held = ([f"[{name}]({name})", about] for name, about in _FILES.items() if name in files)

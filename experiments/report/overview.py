@@ -11,7 +11,8 @@ from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from experiments.report import style
 from experiments.report.averages import Averages, Cell
-from experiments.report.layout import label
+from experiments.report.figures import TOENAIL_CREDIT, uses_toenail
+from experiments.report.layout import DAGGER, label
 from experiments.report.style import Styles
 
 _MOST_PARAMETER_ROWS = 16
@@ -68,7 +69,7 @@ def _dots(axes: Axes, rows: Sequence[dict[str, Cell]], styles: Styles, floor: fl
             text = style.short(", ".join(missing), 44)
             place = axes.get_yaxis_transform()
             axes.text(
-                0.01, row - 0.3, text, transform=place, va="center", size=7, color=style.ALERT
+                0.01, row - 0.15, text, transform=place, va="center", size=7, color=style.ALERT
             )
     for method, found in points.items():
         if found:
@@ -99,6 +100,9 @@ def _signed_axis(axes: Axes, reach: float) -> None:
             FuncFormatter(lambda value, _: f"{value:zg}".replace("-", "−"))
         )
         axes.minorticks_off()
+        # Autoscaling would leave no margin where the scale is logarithmic.
+        low, high = axes.dataLim.intervalx
+        axes.set_xlim(min(1.5 * low, -0.3), max(1.5 * high, 0.3))
     else:
         axes.locator_params(axis="x", nbins=5)
 
@@ -119,11 +123,16 @@ def bias_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
     signed.set_yticks(range(len(rows)), [row.label for row in rows])
     signed.set_ylim(len(rows) - 0.5, -0.5)
     signed.set_title("Bias" if by_parameter else "Bias of the log precision")
-    absolute.set_title("Absolute bias" if by_parameter else "Absolute bias, worst parameter")
+    absolute.set_title("Absolute bias" if by_parameter else "Largest absolute bias")
     for axes in (signed, absolute):
         axes.set_xlabel("posterior sd")
         axes.tick_params(axis="x", labeltop=len(rows) > _MOST_PARAMETER_ROWS, labelsize=9)
-    style.legend(figure, style.point_handles(styles, list(styles)))
+    style.legend(figure, style.point_handles(styles))
+    marks = [DAGGER] * (any(a.study.chosen for a in studies) and not by_parameter)
+    marks += ["⚑ The study has a flagged reference."] * any(a.flagged for a in studies)
+    style.footer(
+        figure, ["  ".join(marks)] * bool(marks) + [TOENAIL_CREDIT] * uses_toenail(studies)
+    )
     return figure
 
 
@@ -135,22 +144,17 @@ def bias_caption(studies: Sequence[Averages]) -> str:
         "to the right of zero the variance is underestimated. Right, the absolute bias of the "
         "parameter in which it is largest."
     )
-    parts = [
+    return (
         f"{what} Each is averaged over data sets, with a bar of two Monte Carlo errors each way. "
-        f"Errors under {_FLOOR} are drawn at {_FLOOR}."
-    ]
-    if any(a.study.chosen for a in studies) and not _by_parameter(studies):
-        parts.append("† We chose a setting that the paper does not state.")
-    if any(a.flagged for a in studies):
-        parts.append("⚑ The study has a flagged reference.")
-    return " ".join(parts)
+        f"Absolute biases under {_FLOOR} are drawn at {_FLOOR}."
+    )
 
 
 COST_CAPTION = (
     "A small marker is one method in one study: the median CPU time of its fits, against its "
-    "absolute bias averaged over data sets and parameters. A large marker is the median of a "
-    "method's small ones. The times are this run's own. A method has no marker in a study where "
-    "all its fits failed or its error is not finite."
+    "absolute bias averaged over data sets and parameters. A large marker is the median of the "
+    "small ones, for each method of the first study. The times are this run's own. A method has "
+    "no marker in a study where all its fits failed or its error is not finite."
 )
 
 
@@ -169,7 +173,8 @@ def cost_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
             x, y = np.maximum(points, _FLOOR).T
             axes.plot(x, y, **look.points | {"markersize": 4}, alpha=0.45, markeredgewidth=0)
             large = look.points | {"markersize": 11}
-            axes.plot(np.median(x), np.median(y), **large, markeredgecolor="white", zorder=3)
+            if method in studies[0].methods:
+                axes.plot(np.median(x), np.median(y), **large, markeredgecolor="white", zorder=3)
     if not axes.lines:
         axes.text(0.5, 0.5, "no method has a finite error", transform=axes.transAxes, ha="center")
     for limits, axis in ((axes.set_xlim, axes.xaxis), (axes.set_ylim, axes.yaxis)):
@@ -177,5 +182,5 @@ def cost_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
         limits(low / 2, high * 2)
         style.plain_log_ticks(axis)
     axes.grid()
-    style.legend(figure, style.point_handles(styles, list(styles)))
+    style.legend(figure, style.point_handles(styles))
     return figure

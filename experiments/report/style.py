@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -86,7 +87,14 @@ def drawing() -> Iterator[None]:
 
 
 def canvas(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06, hspace=0.06)
+    return Figure(figsize=(WIDTH, height), layout=layout)
+
+
+def footer(figure: Figure, lines: Sequence[str]) -> None:
+    """What must stay with a picture when it is shown without its caption."""
+    if lines:
+        figure.supxlabel("\n".join(lines), size=7.5, color=GREY)
 
 
 def short(name: str, longest: int = 36) -> str:
@@ -113,8 +121,8 @@ def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
     )
 
 
-def point_handles(styles: Styles, methods: Sequence[str]) -> dict[str, Line2D]:
-    return {method: Line2D([], [], **styles[method].points) for method in methods}
+def point_handles(styles: Styles) -> dict[str, Line2D]:
+    return {method: Line2D([], [], **look.points) for method, look in styles.items()}
 
 
 def plain_log_ticks(axis: Axis) -> None:

@@ -26,7 +26,7 @@ Line = Sequence[str]
 """A row of a grid: a name and its cells, or a title alone."""
 
 
-def _paragraph(text: str) -> list[str]:
+def paragraph(text: str) -> list[str]:
     wrapped = Text(one_line(text)).wrap(Console(width=WIDTH), WIDTH, overflow="fold")
     return [line.plain.rstrip() for line in wrapped]
 
@@ -41,10 +41,10 @@ def _row(cells: Line, widths: Sequence[int]) -> Iterator[str]:
         yield (parts[0] + gaps[0] + rest).rstrip()
 
 
-def _grid(lines: Sequence[Line]) -> Iterator[str]:
+def _grid(lines: Sequence[Line], widest: int = _WIDEST) -> Iterator[str]:
     """Columns that do not fit go to a further block, with the names and titles again."""
     columns = zip(*(line for line in lines if len(line) > 1), strict=True)
-    widths = [min(_WIDEST, max(_NARROWEST, *map(cell_len, column))) for column in columns]
+    widths = [min(widest, max(_NARROWEST, *map(cell_len, column))) for column in columns]
     blocks = [[0]]
     for column in range(1, len(widths)):
         if sum(widths[c] + 1 for c in blocks[-1]) + widths[column] > WIDTH:
@@ -74,19 +74,19 @@ def _panel_lines(panel: Panel, parameters: Sequence[str]) -> Iterator[Line]:
 
 
 def _table_lines(shown: Table) -> Iterator[str]:
-    yield from _paragraph(shown.heading)
-    yield from _paragraph(shown.counts)
+    yield from paragraph(shown.heading)
+    yield from paragraph(shown.counts)
     panels = [panel for panel in shown.panels if panel.metric != "abs_bias"]
     yield from _grid([line for p in panels for line in _panel_lines(p, shown.parameters)])
     if shown.notes:
         yield ""
     for note in shown.notes:
-        yield from _paragraph(note)
+        yield from paragraph(note)
 
 
-def listing_lines(listing: Listing) -> list[str]:
-    grid = _grid([listing.header, *listing.rows])
-    return [*_paragraph(listing.heading), "", *grid, "", *_paragraph(listing.note)]
+def listing_lines(listing: Listing, widest: int = _WIDEST) -> list[str]:
+    note = ["", *paragraph(listing.note)] if listing.note else []
+    return [*paragraph(listing.heading), *_grid([listing.header, *listing.rows], widest), *note]
 
 
 def show(text: str) -> None:
@@ -96,7 +96,7 @@ def show(text: str) -> None:
         text.encode(encoding)
     except UnicodeEncodeError:
         text = text.translate(_PLAIN).encode(encoding, "replace").decode(encoding)
-    print(text)
+    print(text, flush=True)
 
 
 def print_tables(data: RunData) -> None:
@@ -104,7 +104,7 @@ def print_tables(data: RunData) -> None:
     studies = average(data)
     blocks = [list(_table_lines(table(averages, data.reference))) for averages in studies]
     if any(averages.replicates > 1 for averages in studies):
-        blocks.append(_paragraph(_KEY))
+        blocks.append(paragraph(_KEY))
     if {"table2", "paper"} & set(data.requested) and (rows := times(studies)):
         blocks.append(listing_lines(times_listing(rows)))
     if blocks:

@@ -24,20 +24,6 @@ def report_files(data: RunData) -> list[str]:
     return names + [figure_path(number) for number in figure_numbers(data)]
 
 
-def write_whole(path: Path, content: str | bytes) -> Path:
-    """Replace a file in one step, so that a full disk or a kill cannot leave half of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(path.name + ".partial")
-    try:
-        partial.write_bytes(
-            content.encode(errors="replace") if isinstance(content, str) else content
-        )
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-    return path
-
-
 def write_report(data: RunData, folder: Path) -> list[Path]:
     """Write the files of `report_files`, and return their paths in that order."""
     names, studies = report_files(data), average(data)
@@ -52,4 +38,8 @@ def write_report(data: RunData, folder: Path) -> list[Path]:
         "table2.csv": times_csv(times(studies)),
         **{picture.path: picture.png for picture in (*contents.overview, *contents.figures)},
     }
-    return [write_whole(Path(folder) / name, files[name]) for name in names]
+    for name in names:
+        path, content = folder / name, files[name]
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+    return [folder / name for name in names]

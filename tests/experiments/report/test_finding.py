@@ -8,7 +8,7 @@ from tests.experiments.report.synthetic import fail, flag, info, run, where
 
 def found(data):
     result = finding(average(data), data.reference)
-    return result.headline, " ".join(result.sentences)
+    return result.headline, " ".join(result.paragraphs)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,10 @@ def test_a_failing_method_is_not_praised():
 def test_an_infinite_error_is_said_and_not_ranked():
     data = run(info("binary"))
     data.scores.loc[where(data, "ep", [0], "var[id]"), ["mean", "bias", "abs_bias"]] = np.inf
-    assert "No average over all parameters can be given for ep" in found(data)[1]
+    assert "This leaves out ep altogether" in found(data)[1]
+    data = run(info("binary"), info("two-rows"))
+    data.scores.loc[where(data, "ep") & (data.scores["study"] == "two-rows"), "abs_bias"] = np.inf
+    assert "This leaves out two-rows (because of ep)" in found(data)[1]
 
 
 def test_a_reference_that_two_studies_share_counts_once():
