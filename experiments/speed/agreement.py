@@ -1,0 +1,85 @@
+"""Whether a peer fitted our model: the same rows, groups and names, and the same likelihood."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from experiments.speed.rscript import PeerFit
+from inla_core import FitError, Model, Posterior
+from inla_core.arrays import Floats
+from inla_core.families import family_named
+
+_FURTHEST = 4.0
+"""In our posterior sd. Laplace's maximum likelihood is itself about 2 away on toenail."""
+
+_GAP, _GAP_PER_ROW = 0.05, 1e-4
+"""In log-likelihood. glmer stops its inner iteration early, and is off by a little in each row."""
+
+
+def _standard_design(model: Model, covariances: Mapping[str, Floats]) -> sparse.csc_array:
+    """Z Λ, over effects that are standard normal, so that a singular covariance is no trouble."""
+    blocks = []
+    for term in model.terms:
+        values, vectors = np.linalg.eigh(covariances[term.group])
+        loadings = term.values @ (vectors * np.sqrt(np.maximum(values, 0)))
+        rows, effects = np.indices(loadings.shape)
+        where = rows.ravel(), (term.index[:, None] * len(values) + effects).ravel()
+        blocks.append(sparse.coo_array((loadings.ravel(), where), (len(loadings), term.size)))
+    return sparse.hstack(blocks, format="csc")
+
+
+def laplace_log_likelihood(model: Model, fixed: Floats, covariances: Mapping[str, Floats]) -> float:
+    """What both peers maximise: the random effects are integrated out by Laplace's method."""
+    family, design = family_named(model.family), _standard_design(model, covariances)
+    data, base = family.data(model.response, model.trials), model.fixed @ fixed + model.offset
+
+    def objective(effects: Floats) -> float:
+        return family.expand(data, base + design @ effects, ())[0] - effects @ effects / 2
+
+    effects = np.zeros(design.shape[1])
+    for _ in range(100):
+        _, first, weight, _ = family.expand(data, base + design @ effects, ())
+        curvature = design.T @ sparse.diags_array(weight) @ design + sparse.eye_array(len(effects))
+        factor, reached = splu(curvature.tocsc()), objective(effects)
+        step = factor.solve(design.T @ first - effects)
+        if np.abs(step).max() < 1e-7:
+            log_det = np.log(np.abs(factor.U.diagonal())).sum()
+            return reached - log_det / 2 + family.constant(model.response, model.trials)
+        while objective(effects + step) < reached - 1e-9 * abs(reached):
+            step /= 2
+        effects += step
+    return math.nan
+
+
+def require_same_model(peer: str, fit: PeerFit, ours: Posterior) -> tuple[float, float]:
+    """How far its fixed effects are from ours in sd, and its log-likelihood from our model's."""
+    model = ours.model
+
+    def refuse(what: str, theirs: object, own: object) -> FitError:
+        return FitError(f"{peer} did not fit our {model!r}: {what} {theirs}, against our {own}")
+
+    for what, theirs, own in (
+        ("its rows are", fit.rows, len(model.response)),
+        ("its groups are", fit.levels, {term.group: len(term.levels) for term in model.terms}),
+        ("its fixed effects are", sorted(fit.fixed), sorted(model.fixed_names)),
+        (
+            "its effects in a group are",
+            {group: len(covariance) for group, covariance in fit.covariances.items()},
+            {term.group: len(term.effects) for term in model.terms},
+        ),
+    ):
+        if theirs != own:
+            raise refuse(what, theirs, own)
+    fixed = np.array([fit.fixed[name] for name in model.fixed_names])
+    mean, sd = ours.summary().loc[list(model.fixed_names), ["mean", "sd"]].to_numpy().T
+    distance = float(np.max(np.abs(fixed - mean) / sd))
+    if not distance <= _FURTHEST:
+        raise refuse("its estimates are", fixed.round(3), mean.round(3))
+    likelihood = laplace_log_likelihood(model, fixed, fit.covariances)
+    gap = abs(fit.log_likelihood - likelihood)
+    if not gap <= _GAP + _GAP_PER_ROW * fit.rows:
+        raise refuse("at its estimates its log-likelihood is", fit.log_likelihood, likelihood)
+    return distance, float(gap)

@@ -1,0 +1,74 @@
+"""How the time and memory of `copula` grow with the data. Each size has a fresh process."""
+
+import json
+import sys
+import tracemalloc
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+from experiments.runner.tasks import tell
+from experiments.speed.cases import series, unbalanced
+from experiments.speed.measurement import SECONDS, Measurement, Results, Settings
+from experiments.speed.processes import output_of
+from experiments.speed.timing import interleaved, on_cpu
+
+PEAK, ALLOCATED = "peak megabytes of the process", "peak megabytes allocated by the fit"
+TENFOLD = "growth from ten times fewer rows"
+
+_DESIGNS = {"random intercepts": (unbalanced, 10_000), "AR1 series": (series, 1_000)}
+_WARM_UP_ROWS = 350
+
+_NOTE = (
+    "The whole call of copula, warm and on one thread, by number of rows. The random intercepts "
+    "have unbalanced groups and a continuous covariate. The process's peak includes Python, its "
+    "libraries and the data. The fit's own is what tracemalloc sees in one further call, which "
+    "leaves out the sparse factorisation's own memory."
+)
+
+
+def _peak_megabytes() -> float:
+    # On Linux, getrusage's peak starts at that of the parent process.
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def _measure_here(design: str, rows: int, rounds: int) -> dict[str, list[float]]:
+    make, _ = _DESIGNS[design]
+    make(_WARM_UP_ROWS).fit("copula")
+    fit = partial(make(rows).fit, "copula")
+    seconds, peak = interleaved({SECONDS: on_cpu(fit)}, rounds), _peak_megabytes()
+    tracemalloc.start()
+    fit()
+    return seconds | {PEAK: [peak], ALLOCATED: [tracemalloc.get_traced_memory()[1] / 1e6]}
+
+
+def measure(settings: Settings) -> Results:
+    results = Results(notes=[_NOTE])
+    for design, (make, smallest) in _DESIGNS.items():
+        # Compiled here, so that the compiler's memory is in no child's peak.
+        make(_WARM_UP_ROWS).fit("copula")
+        sizes = (100, 1_000) if settings.quick else (smallest, 10 * smallest, 100 * smallest)
+        found = []
+        for rows in sizes:
+            tell(f"growth: {design}, {rows:,} rows")
+            command = [sys.executable, "-m", __name__, design, str(rows), str(settings.repeats)]
+            answer = json.loads(output_of(command, f"the fit of {rows:,} rows of {design}"))
+            found.append([Measurement.median(q, str(rows), design, x) for q, x in answer.items()])
+        results.measurements += [measurement for size in found for measurement in size]
+        results.measurements += [
+            Measurement(TENFOLD, after.case, f"{design}: {word}", after.value / before.value)
+            for small, large in pairwise(found)
+            for word, before, after in zip(
+                ("time", "process", "allocated"), small, large, strict=True
+            )
+        ]
+    return results
+
+
+if __name__ == "__main__":
+    print(json.dumps(_measure_here(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))))

@@ -1,0 +1,74 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from experiments.speed import peers
+from experiments.speed.agreement import require_same_model
+from experiments.speed.cases import small_cases, unbalanced
+from experiments.speed.measurement import SECONDS, Settings
+from experiments.speed.rscript import PACKAGES, r_process
+from inla_core import FitError
+
+CASES = {case.name: case for case in small_cases()}
+
+
+@pytest.fixture(scope="module")
+def r():
+    with r_process() as process:
+        if process is None or not set(PACKAGES.values()) <= set(process.versions()):
+            pytest.skip("needs Rscript with lme4 and glmmTMB")
+        yield process
+
+
+@pytest.mark.parametrize("peer", PACKAGES)
+@pytest.mark.parametrize("name", ["slope", "crossed"])
+def test_the_peers_have_our_likelihood(r, peer, name):
+    distance, gap = require_same_model(peer, r.fit(peer, CASES[name]), CASES[name].fit("laplace"))
+    assert distance < 1
+    assert gap < 0.01
+
+
+@pytest.mark.parametrize(
+    ("formula", "change", "complaint"),
+    [
+        ("y ~ x + (1|subject)", lambda frame: frame, "its groups"),
+        ("y ~ 1 + (1|subject) + (1|item)", lambda frame: frame, "its fixed effects"),
+        (None, lambda frame: frame[1:], "its rows"),
+        (None, lambda frame: frame.assign(y=1 - frame["y"]), "its estimates"),
+        (None, lambda frame: frame.assign(x=1.2 * frame["x"]), "its log-likelihood"),
+    ],
+)
+def test_another_model_is_caught(r, formula, change, complaint):
+    case = CASES["crossed"]
+    other = dataclasses.replace(case, formula=formula or case.formula, frame=change(case.frame))
+    with pytest.raises(FitError, match=complaint):
+        require_same_model("glmer", r.fit("glmer", other), case.fit("laplace"))
+
+
+def test_an_error_in_r_is_passed_on_and_r_goes_on(r):
+    with pytest.raises(FitError, match="absent"):
+        r.fit("glmer", dataclasses.replace(CASES["crossed"], formula="y ~ absent + (1|item)"))
+    assert "R" in r.versions()
+
+
+def test_without_r_the_rest_is_timed(monkeypatch, tmp_path, capsys):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(peers, "small_cases", list)
+    results = peers.measure(Settings(1, quick=True, chains=False))
+    assert [time.subject for time in results.select(SECONDS)] == list(peers.METHODS)
+    assert [ratio.subject for ratio in results.select(peers.RATIO)] == ["copula / laplace"]
+    assert "glmer was not timed: Rscript is not on PATH" in capsys.readouterr().err
+
+
+def test_ratios_are_against_the_faster_package():
+    seconds = dict.fromkeys(peers.METHODS, 0.5) | {"glmer": 8.0, "glmmTMB": 2.0, "mcmc": 50.0}
+    ratios = {ratio.subject: ratio.value for ratio in peers._ratios("case", seconds)}
+    assert (ratios["faster R package / copula"], ratios["mcmc / auto"]) == (4, 100)
+
+
+def test_the_large_data_are_unbalanced_with_a_continuous_covariate():
+    frame = unbalanced(2_000).frame
+    assert len(frame) == 2_000
+    assert np.ptp(frame.groupby("id").size()) > 10
+    assert frame["t"].nunique() > 1_990
