@@ -131,8 +131,8 @@ def _unidentified(model: Model, term: Term, below: _Mask, above: _Mask) -> str |
             return None
         return (
             f"The times of ar1({group}) are all multiples of {step} apart, and cor[{group}] is "
-            f"for a step of 1, which the data never show. Write ar1({group} / {step}), with "
-            "times that start at 0."
+            "for a step of 1, which the data never show. "
+            f"Write ar1(({group} - {term.levels[0]}) / {step})."
         )
     sd = f"sd[{term.labels[0]}]"
     if count == 1:

@@ -23,7 +23,7 @@ _MARK = b'<meta name="generator" content="inla-bench compare">'
 
 
 def check_folder(folder: Path) -> None:
-    """Refuse, before the work, a folder that cannot be written or has others' files of our names."""
+    """Refuse, before the work, a folder that cannot be written or has others' files in the way."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         cause = "cannot be written" if existing.is_dir() else "is a file"

@@ -6,8 +6,8 @@ import unicodedata
 from typing import Any
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "."})
-MISSING_NUMBER = frozenset({"na", "n/a", "n.a.", "nan", "none", "null"})
-"""In any letter case, and only among numbers: `None` is a fine name for a level."""
+MISSING_NUMBER = frozenset({"na", "n/a", "n.a.", "nan", "null"})
+"""In any letter case, but only among numbers. `None` is not here: it may as well mean zero."""
 ERRORS = frozenset({"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"})
 TRUTHS = {"true": True, "false": False}
 

@@ -89,15 +89,8 @@ def _meanings(
     mark = conventions.decimal or _decimal_mark(column, texts, conventions)
     numbers = {code: cells.number(text, mark) for code, text in texts.items()}
     read = {code: value for code, value in numbers.items() if value is not None}
-    words = [code for code in texts if code not in read]
-    if (read or others) and all(texts[code].lower() in cells.MISSING_NUMBER for code in words):
-        return numbers
-    if read or others:
-        # Beside a stray word, the spellings of "missing" are not the cells to complain of.
-        return read | {
-            k: None for k in words if texts[k].lower() in cells.MISSING_NUMBER - {"none"}
-        }
-    return {}
+    missing = {code: None for code, text in texts.items() if text.lower() in cells.MISSING_NUMBER}
+    return read | missing if read or others else {}
 
 
 def _decimal_mark(column: RawColumn, texts: dict[int, str], conventions: Conventions) -> str:

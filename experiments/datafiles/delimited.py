@@ -119,10 +119,11 @@ def _read(
             rows = list(_split(head, separator))
         except csv.Error:
             continue
-        if header := find_header(rows, wanted):
-            layouts.append((header, separator, rows))
+        if not (header := find_header(rows, wanted)):
+            raise InputError("it holds no table")
+        layouts.append((header, separator, rows))
     if not layouts:
-        raise InputError("it holds no table")
+        raise InputError("its first rows have a cell too long to read. Is it a table?")
 
     def merit(layout: tuple[Header, str, list[list[str]]]) -> tuple[int, bool, bool, int]:
         """Spaces part words too, so they count as the separator only if the rows bear that out."""

@@ -92,7 +92,7 @@ def read_columns(
     notes: list[str],
     separator: str = "",
 ) -> list[RawColumn]:
-    """`rows` starts at the top of the file. With a separator, each must be as wide as the header."""
+    """`rows` starts at the top of the file. With a separator, each must have the header's width."""
     positions, width = locate(header.names, wanted, notes), len(header.names)
     distinct: list[dict[Any, int]] = [{} for _ in wanted]
     codes, numbers = [array("i") for _ in wanted], array("i")

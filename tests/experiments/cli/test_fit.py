@@ -1,0 +1,94 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+
+import inla_core
+from experiments.cli import main
+from experiments.own_data import parse_priors
+from inla_core import Normal
+from tests.inla_core.hard_data import BINARY, KINDS, trial, with_gaps
+
+
+@pytest.fixture
+def fit(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(frame, *arguments):
+        frame.to_csv("data.csv", index=False)
+        return main(["fit", "data.csv", *arguments]), *capsys.readouterr()
+
+    return run
+
+
+def test_the_summary_has_rows_priors_method_and_verdict(fit):
+    frame = with_gaps().assign(y=lambda f: f.y.map({0: "no", 1: "yes"}))
+    status, out, err = fit(frame, BINARY, "--prior", "sd[id]=exponential(1)")
+    assert status == 0
+    for text in ("473 used, 7 dropped (3 where y is missing", "success is y = 'yes'", "Trusted"):
+        assert text in out
+    assert "sd[id]=exponential(1)" in out and "quadrature, chosen by auto" in out
+    assert "Dropped 3 rows where y is missing: row 5, row 52, row 53." in err
+    assert max(map(len, out.splitlines())) <= 100
+
+
+def test_csv_is_the_summary_alone(fit):
+    status, out, err = fit(trial(), BINARY, "--format", "csv", "--method", "copula(xi=10)")
+    assert out.startswith("parameter,mean,sd,q025,q50,q975\n")
+    expected = inla_core.fit(BINARY, trial(), method="copula(xi=10)").summary()
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(out), index_col=0), expected)
+    assert status == 0 and "verdict: copula" in err
+
+
+def test_json_is_valid_where_a_moment_does_not_exist(fit):
+    frame = KINDS["one row in each group"].frame()
+    status, out, err = fit(frame, BINARY, "--format=json", "--prior", "prec[id]=gamma(1, 1)")
+    record = json.loads(out, parse_constant=pytest.fail)
+    variance = record["parameters"][-1]
+    assert (status, variance["parameter"], variance["mean"]) == (0, "var[id]", None)
+    assert variance["q50"] > 0 and "reason" in record["verdict"]
+    assert any("one binary row" in w for w in record["warnings"]) and "warning: " in err
+
+
+def test_random_effects_and_fitted_values_are_written(fit):
+    frame = trial(groups=10).assign(id=lambda f: "=P" + f.id.astype(str), y=lambda f: f.y.shift())
+    for _ in range(2):
+        assert fit(frame, BINARY, "--random-effects", "u.csv", "--fitted", "f.csv")[0] == 0
+    assert pd.read_csv("u.csv")["level"].tolist() == [f"'=P{k}" for k in range(10)]
+    fitted = pd.read_csv("f.csv")
+    assert fitted["row"].tolist() == list(range(3, 82))
+    assert fitted["mean"].between(0, 1).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["eta ~ x"], "row 2 has"),
+        (["y ~ amr"], "Did you mean arm?"),
+        (["y ~ s(x)"], "s(x) is not supported"),
+        ([BINARY, "--prior", "normal(0, sd=1)"], "QUANTITY=PRIOR"),
+        ([BINARY, "--prior", "x=normal(0 1)"], "cannot read the prior"),
+        ([BINARY, "--prior", "sd[ward]=exponential(1)"], "no quantity 'sd[ward]'"),
+        ([BINARY, *["--prior", "x=normal(0, sd=1)"] * 2], "two priors"),
+        ([BINARY, "--family", "gamma"], "unknown family"),
+        ([BINARY, "--method", "coupla"], "Did you mean copula?"),
+        ([BINARY, "--fitted", "data.csv"], "different files"),
+        (["y ~ x", "--random-effects", "u.csv"], "needs a random term"),
+    ],
+)
+def test_bad_input_exits_with_2(fit, arguments, message):
+    status, out, err = fit(trial(), *arguments)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_a_users_method_that_raises_is_a_failed_fit(fit, tmp_path):
+    (tmp_path / "mine.py").write_text("def broken(model):\n    return 1 / 0\n")
+    status, out, err = fit(trial(), BINARY, "--method", "mine.py:broken")
+    assert (status, out) == (1, "") and "ZeroDivisionError" in err
+
+
+@pytest.mark.parametrize("name", ["poly(x, 2, raw=True)[0]", "dose[<=5]", "range[(0, 5]]"])
+def test_a_prior_splits_at_its_own_equals_sign(name):
+    assert parse_priors([f"{name} = normal(0, sd=2)"]) == {name: Normal(0, sd=2)}
