@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inla_core import linalg
-from inla_core.arrays import Floats
+from inla_core.arrays import Floats, Indices
 from inla_core.compiled import kernel
 from inla_core.errors import FitError
 from inla_core.families import FAMILIES
@@ -63,7 +63,7 @@ class Field:
         self.places = self.pattern.locate(by_row[lower], by_row[upper]).astype(np.uint32)
         self.entries = self._prior_entries()
 
-    def _prior_entries(self) -> np.ndarray:
+    def _prior_entries(self) -> Indices:
         parts, used = [np.zeros((4, 0))], 0
         for term, position in zip(self.model.terms, self.positions, strict=True):
             row, column, slot = term.pattern()
@@ -138,10 +138,9 @@ class Precision:
 
     def covariances(self) -> tuple[Floats, Floats, Floats]:
         """vⱼ = var(ηⱼ), cov(βᵢ, ηⱼ) with a row for each i, and the covariance of β."""
-        inverse = triangular.selected_inverse(*self.factor)
-        variances = rows.row_variances(self.field.places, self.field.values, inverse)
-        with_rows = rows.fixed_covariances(self.left, self.root, variances)
-        return variances, with_rows, self.root.T @ self.root
+        return _covariances(
+            *self.factor, self.field.places, self.field.values, self.left, self.root
+        )
 
     def sample(self, noise: Floats) -> Floats:
         """Rows of standard normal noise, turned into draws from N(0, Q⁻¹)."""
@@ -156,9 +155,9 @@ class Precision:
 @kernel
 def _gradient(
     fixed: Floats,
-    columns: np.ndarray,
+    columns: Indices,
     values: Floats,
-    entries: np.ndarray,
+    entries: Indices,
     slots: Floats,
     mean: Floats,
     own: Floats,
@@ -177,15 +176,31 @@ def _gradient(
 
 
 @kernel
+def _covariances(
+    starts: Indices,
+    below: Indices,
+    factor: Floats,
+    places: Indices,
+    values: Floats,
+    left: Floats,
+    root: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    inverse = triangular.selected_inverse(starts, below, factor)
+    variances = rows.row_variances(places, values, inverse)
+    with_rows, covariance = rows.fixed_covariances(left, root, variances)
+    return variances, with_rows, covariance
+
+
+@kernel
 def _complete(
     fixed: Floats,
-    columns: np.ndarray,
+    columns: Indices,
     values: Floats,
     weight: Floats,
-    starts: np.ndarray,
-    below: np.ndarray,
+    starts: Indices,
+    below: Indices,
     factor: Floats,
-    entries: np.ndarray,
+    entries: Indices,
     slots: Floats,
     own: Floats,
 ) -> tuple[Floats, Floats, Floats, float]:

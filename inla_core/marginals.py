@@ -132,20 +132,21 @@ def _kernel_table(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     bandwidth = 0.7 * core * float(weights @ weights) ** 0.2
     shrink = math.sqrt(1 - (bandwidth / sd) ** 2)
     x = stretched_grid(median, 2 * core, low - 5 * bandwidth, high + 5 * bandwidth, 400)
-    return x, _kernel_density(x, mean + shrink * (values - mean), weights, bandwidth)
+    return x, kernel_density(x, mean + shrink * (values - mean), weights, bandwidth)
 
 
 @kernel
-def _kernel_density(x: Floats, values: Floats, weights: Floats, bandwidth: float) -> Floats:
+def kernel_density(x: Floats, values: Floats, weights: Floats, bandwidth: float) -> Floats:
     """A triweight kernel of this sd. Where x is sparser than that, it widens to keep its mass."""
     out = np.zeros(len(x))
     for i in range(len(values)):
         nearest = min(max(np.searchsorted(x, values[i]), 1), len(x) - 1)
         radius = 3 * max(bandwidth, x[nearest] - x[nearest - 1])
+        inverse, height = 1 / radius, 35 / 32 * weights[i] / radius
         for k in range(np.searchsorted(x, values[i] - radius), len(x)):
             if x[k] > values[i] + radius:
                 break
-            out[k] += weights[i] / radius * (1 - ((x[k] - values[i]) / radius) ** 2) ** 3
+            out[k] += height * (1 - ((x[k] - values[i]) * inverse) ** 2) ** 3
     return out
 
 

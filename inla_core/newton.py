@@ -1,5 +1,6 @@
 """The mode of the latent field at one θ, by Newton steps with step halving."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from inla_core.field import Field, LatentPrior, Precision, failure
 
 MAX_STEPS = 200
 _HALVINGS = 60
+_COLD_TOLERANCE = 1e-5
 
 
 class Mode(NamedTuple):
-    """The mode μ, with η, the rows' d¹, −d² and d³, and Q there."""
+    """The mode μ, and the last point before it: η, the rows' d¹, −d² and d³, and Q there."""
 
     x: Floats
     eta: Floats
@@ -21,8 +23,16 @@ class Mode(NamedTuple):
     weight: Floats
     third: Floats
     precision: Precision
-    log_evidence: float
-    """The Laplace approximation of log p(y | θ)."""
+    move: Floats
+    """The last, small step, from `eta` to the mode's own η."""
+    rough_evidence: float
+
+    def log_evidence(self, variances: Floats) -> float:
+        """The Laplace approximation of log p(y | θ), given vⱼ = var(ηⱼ).
+
+        The last step changes log|Q| by −Σⱼ vⱼ d³ⱼ moveⱼ, which saves factorising Q again.
+        """
+        return self.rough_evidence + _triple_product(variances, self.third, self.move) / 2
 
 
 def cold_start(field: Field, prior: LatentPrior) -> Floats:
@@ -38,8 +48,8 @@ def find_mode(
 ) -> Mode:
     """With `hold_fixed`, β stays as it is in `start`, and only the random effects move."""
     family, data, own = field.family, field.data, prior.family_theta
-    # An error of ε in η moves log|Q| by up to ε for each effect.
-    tolerance = max(2e-3 / max(field.size, 100), 1e-8)
+    # A last step of ε in η leaves an error of about ε² in log|Q| for each effect.
+    tolerance = _COLD_TOLERANCE if start is None else 0.04 / math.sqrt(max(field.size, 100))
     x = cold_start(field, prior) if start is None else start
     eta = field.predictor(x)
     likelihood, score, weight, third = family.expand(data, eta, own)
@@ -51,10 +61,10 @@ def find_mode(
         step = precision.solve_effects(gradient) if hold_fixed else precision.solve(gradient)
         move = field.times(step)
         gain, reach = _progress(step, gradient, move)
-        if gain < 1e-6 and (family.quadratic or reach < tolerance):
+        if gain < 1e-6 if family.quadratic else gain < 1e-2 and reach < tolerance:
             determinants = 0.5 * (prior.log_det - precision.log_det)
-            evidence = field.constant + likelihood - penalty + determinants
-            return Mode(x, eta, score, weight, third, precision, evidence)
+            evidence = field.constant + likelihood - penalty + gain / 2 + determinants
+            return Mode(x + step, eta, score, weight, third, precision, move, evidence)
         # Below this, a fall in the objective is rounding.
         floor = likelihood - penalty - 1e-7 - 1e-12 * (abs(likelihood) + penalty)
         for _ in range(_HALVINGS):
@@ -68,6 +78,14 @@ def find_mode(
             break
         x, eta = trial, trial_eta
     raise failure(field.model, prior.theta, "Newton's method did not converge")
+
+
+@kernel
+def _triple_product(first: Floats, second: Floats, third: Floats) -> float:
+    total = 0.0
+    for j in range(len(first)):
+        total += first[j] * second[j] * third[j]
+    return total
 
 
 @kernel

@@ -51,17 +51,23 @@ def normal_scores(s: Floats, third: Floats) -> tuple[Floats, Floats]:
     return side * ndtri_exp(log_share), _log_pdf(z, shape) - np.log(scale)
 
 
+def density(x: Floats, weights: Floats, means: Floats, sds: Floats, thirds: Floats) -> Floats:
+    """Of a mixture of skew normals, at x."""
+    location, scale, shape = standardised(thirds)
+    heights = weights * math.sqrt(2 / math.pi)
+    return _mixture_density(x, heights, means + sds * location, sds * scale, shape)
+
+
 def mixture(weights: Floats, means: Floats, sds: Floats, thirds: Floats) -> Tabulated:
     """The mixture of skew normals with these means, sds and standardised third derivatives."""
 
     def table() -> tuple[Floats, Floats]:
         kept = weights > 1e-7 * weights.max()
         share, mean, sd = weights[kept], means[kept], sds[kept]
-        location, scale, shape = standardised(thirds[kept])
         heaviest = np.argmax(share)
         low, high = np.min(mean - 6.5 * sd), np.max(mean + 6.5 * sd)
         x = stretched_grid(mean[heaviest], 2 * sd[heaviest], low, high, 320)
-        return x, _mixture_density(x, share, mean + sd * location, sd * scale, shape)
+        return x, density(x, share, mean, sd, thirds[kept])
 
     # Two points for each component give the mixture's mean and variance exactly.
     points = np.concatenate([means - sds, means + sds])
@@ -72,7 +78,7 @@ def mixture(weights: Floats, means: Floats, sds: Floats, thirds: Floats) -> Tabu
 def _mixture_density(
     x: Floats, weights: Floats, location: Floats, scale: Floats, shape: Floats
 ) -> Floats:
-    """Up to a constant. Φ is Abramowitz and Stegun's 26.2.17, which is good to 1e-7."""
+    """Σ weights/scale × exp(−z²/2) Φ(shape z). Φ is Abramowitz and Stegun's 26.2.17, which is good to 1e-7."""
     out = np.zeros(len(x))
     for i in range(len(weights)):
         height, inverse = weights[i] / scale[i], 1 / scale[i]

@@ -3,19 +3,30 @@
 The fixed effects and θ are a linear map of free coordinates. Each random effect is centred and
 scaled by a Gaussian stand-in for its rows' likelihood: with no information in the stand-in this is
 the non-centred parameterisation, and with much it is the centred one, level by level.
+
+A hyperparameter often has a narrow peak and a long shoulder, which no one step size suits. It is
+warped by a smooth, increasing map of the whole real line, shaped after an approximate posterior.
 """
 
 from typing import Any
 
 import numpy as np
+from scipy.optimize import nnls
+from scipy.special import expit, ndtr
 
-from inla_core import Model
+from inla_core import FitError, Model
 from inla_core.arrays import Floats
 from inla_core.families import FAMILIES
 from inla_core.hyperprior import initial_theta
-from inla_core.posterior import Draws
+from inla_core.methods.ep import ep
+from inla_core.methods.laplace import laplace
+from reference_mcmc.engine import Chains
 
 Coordinates = dict[str, Any]
+
+WARP_KNOTS, WARP_STEEPNESS = np.linspace(-4.5, 4.5, 19), 3.5
+_PILOT_DRAWS_USED = 400
+_STAND_INS = ("information", "pull", "coupling")
 
 
 def first_guess(model: Model) -> Coordinates:
@@ -35,11 +46,37 @@ def first_guess(model: Model) -> Coordinates:
     scale[: len(fixed), : len(fixed)] = root
     others = [np.zeros(len(eta))] * len(model.terms)
     stand_ins = _stand_ins(model, weight, weight * (eta - model.offset), others)
-    return {"location": np.concatenate([fixed, theta]), "scale": scale} | stand_ins
+    location = np.concatenate([fixed, np.zeros(len(theta))])
+    return {"location": location, "scale": scale} | _warps(model, theta) | stand_ins
 
 
-def from_pilot(model: Model, pilot: Draws, before: Coordinates) -> Coordinates:
+def _warps(model: Model, guess: Floats) -> Coordinates:
+    """For each θ, a map from a standard normal to roughly its posterior."""
+    scores = np.linspace(-4, 4, 81)
+    try:
+        # With several hyperparameters, EP would cost more than its better shape saves.
+        rough = (ep if len(guess) == 1 else laplace)(model)
+        quantiles = [rough.marginal(name).quantile(ndtr(scores)) for name in model.hyperparameters]
+    except FitError:
+        quantiles = [centre + scores for centre in guess]
+    table = np.reshape([_warp(scores, each) for each in quantiles], (-1, 2 + len(WARP_KNOTS)))
+    return {"warp_level": table[:, 0], "warp_slope": table[:, 1], "warp_heights": table[:, 2:]}
+
+
+def _warp(scores: Floats, quantiles: Floats) -> Floats:
+    """The level, the slope and the steps' heights that come closest to these quantiles."""
+    # The slope is kept well above zero, so that tails that the approximation lacks stay in reach.
+    least = 0.7 * np.min(np.gradient(quantiles, scores)[5:-5])
+    basis = np.column_stack([scores, expit(WARP_STEEPNESS * (scores[:, None] - WARP_KNOTS))])
+    rest = quantiles - least * scores
+    heights = nnls(basis - basis.mean(axis=0), rest - rest.mean())[0]
+    return np.array([np.mean(rest - basis @ heights), least + heights[0], *heights[1:]])
+
+
+def from_pilot(model: Model, chains: Chains, before: Coordinates) -> Coordinates:
     """Coordinates that make a pilot's draws look like independent standard normals."""
+    used = slice(None, None, max(1, len(chains.whole) // _PILOT_DRAWS_USED))
+    pilot, whole = chains.draws.take(used), chains.whole[used]
     parts = [
         np.einsum("snk,nk->sn", effects[:, term.index], term.values)
         for term, effects in zip(model.terms, pilot.effects, strict=True)
@@ -48,20 +85,19 @@ def from_pilot(model: Model, pilot: Draws, before: Coordinates) -> Coordinates:
     weight, score = _linearised(model, eta, pilot.theta)
     pull = score + weight * (eta.mean(axis=0) - model.offset)
     means = [part.mean(axis=0) for part in parts]
-    whole = np.hstack([pilot.fixed, pilot.theta])
     covariance = np.atleast_2d(np.cov(np.linalg.solve(before["scale"], whole.T)))
     # A short pilot estimates many correlations badly, so lean on the earlier coordinates.
     doubt = len(covariance) / (len(covariance) + len(whole))
     covariance = (1 - doubt) * covariance + doubt * np.diag(np.diag(covariance) + 1e-12)
     scale = before["scale"] @ np.linalg.cholesky(covariance)
     stand_ins = _stand_ins(model, weight, pull, [sum(means) - mean for mean in means])
-    return {"location": whole.mean(axis=0), "scale": scale} | stand_ins
+    return before | {"location": whole.mean(axis=0), "scale": scale} | stand_ins
 
 
 def non_centred(coordinates: Coordinates) -> Coordinates:
     """The same map of the fixed effects and θ, with plainly non-centred random effects."""
     return {
-        name: values if name in ("location", "scale") else np.zeros_like(values)
+        name: np.zeros_like(values) if name.startswith(_STAND_INS) else values
         for name, values in coordinates.items()
     }
 

@@ -40,6 +40,8 @@ class Chains:
     """All chains, one after another."""
     settings: Settings
     divergences: int
+    whole: Floats
+    """The fixed effects and θ, as they were before the warp."""
 
     def by_chain(self, model: Model) -> dict[str, Floats]:
         """Each internal parameter's draws, shaped (chain, draw)."""
@@ -134,5 +136,6 @@ def draw(model: Model, coordinates: Mapping[str, Any], settings: Settings, seed:
 
     whole, count = stacked("whole"), len(model.fixed_names)
     effects = tuple(stacked(f"effects{number}") for number in range(len(model.terms)))
-    draws = Draws(whole[:, :count], whole[:, count:], effects)
-    return Chains(draws, settings, int(trace.sample_stats["diverging"].values.sum()))
+    theta = stacked("warped") if model.hyperparameters else whole[:, count:]
+    draws = Draws(whole[:, :count], theta, effects)
+    return Chains(draws, settings, int(trace.sample_stats["diverging"].values.sum()), whole)

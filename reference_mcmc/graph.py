@@ -17,6 +17,7 @@ from pytensor.graph.basic import Apply
 from inla_core import AR1, Grouped, Model, Normal, Wishart
 from inla_core.arrays import Ints
 from inla_core.scales import split_name
+from reference_mcmc.coordinates import WARP_KNOTS, WARP_STEEPNESS
 
 Tensor = Any
 Data = Mapping[str, Tensor]
@@ -86,7 +87,7 @@ def shape_of(model: Model) -> tuple[Any, ...]:
 
 
 def build(model: Model, arrays: Mapping[str, Any]) -> pm.Model:
-    """The PyMC model, with the deterministics `whole` (β, then θ), `effects0`, `effects1`, …"""
+    """The PyMC model, with the deterministics `whole`, `warped`, `effects0`, `effects1`, …"""
     with pm.Model(check_bounds=False) as graph:
         data = {name: pm.Data(name, values) for name, values in arrays.items()}
         count, dimensions = len(model.fixed_names), len(model.hyperparameters)
@@ -94,8 +95,13 @@ def build(model: Model, arrays: Mapping[str, Any]) -> pm.Model:
         whole = data["location"] + pt.dot(data["scale"], free)
         whole = pm.Deterministic("whole", pt.specify_shape(whole, count + dimensions))
         fixed = whole[:count]
-        theta = {name: whole[place] for place, name in enumerate(model.hyperparameters, count)}
         density = _normal(fixed, data["fixed_mean"], data["fixed_sd"])
+        theta = {}
+        if dimensions:
+            warped, slopes = _warped(pt.specify_shape(whole[count:], dimensions), data)
+            pm.Deterministic("warped", warped)
+            theta = {name: warped[place] for place, name in enumerate(model.hyperparameters)}
+            density += pt.sum(pt.log(slopes))
         density += _hyperprior_density(model, theta, data)
         eta = data["offset"]
         if count:
@@ -141,6 +147,14 @@ def _once(value: Tensor) -> Tensor:
 
 def _spread(precision: Tensor) -> Tensor:
     return _once(1 / _once(pt.sqrt(precision)))
+
+
+def _warped(scores: Tensor, data: Data) -> tuple[Tensor, Tensor]:
+    """θ and its derivatives: for each, a rising line plus smooth steps, none of them downward."""
+    steps = _once(pt.sigmoid(WARP_STEEPNESS * (scores[:, None] - WARP_KNOTS)))
+    slope, heights = data["warp_slope"], data["warp_heights"]
+    value = data["warp_level"] + slope * scores + pt.sum(heights * steps, axis=1)
+    return _once(value), slope + WARP_STEEPNESS * pt.sum(heights * steps * (1 - steps), axis=1)
 
 
 def _normal(value: Tensor, mean: Tensor, sd: Tensor) -> Tensor:

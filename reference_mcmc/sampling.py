@@ -18,8 +18,10 @@ from reference_mcmc.diagnostics import Diagnostics, diagnose
 from reference_mcmc.key import reference_key
 
 RETRIES = 3
+_FULL_DEPTH = 10
 _PILOT = engine.Settings(draws=200, tune=100, target_accept=0.8, max_depth=6, chains=1)
-_PILOT_DRAWS_KEPT = 400
+_LONG_ESS = 5000
+"""From here on a retry costs far more than a careful first try."""
 _LARGEST_TRACE = 250_000_000
 """The most random effects, over all draws, that are held in memory."""
 
@@ -50,13 +52,17 @@ def _first_settings(draws: int) -> engine.Settings:
 def _next_settings(last: engine.Settings, seen: Diagnostics, ess: int) -> engine.Settings:
     """Smaller steps against divergences, and more draws against a low ESS or a high R-hat."""
     shortfall = ess / max(1.0, np.nan_to_num(min(seen.ess_bulk, seen.ess_tail)))
-    growth = min(4.0, max(1.0 if seen.divergences else 1.5, 1.3 * shortfall))
-    rejection = (1 - last.target_accept) / (4 if seen.divergences else 1)
+    if last.max_depth < _FULL_DEPTH:
+        # Longer trajectories about double the ESS by themselves.
+        growth, smaller = min(3.0, max(1.0, 0.7 * shortfall)), 2
+    else:
+        growth, smaller = min(4.0, max(1.0 if seen.divergences else 1.5, 1.4 * shortfall)), 5
+    rejection = (1 - last.target_accept) / (smaller if seen.divergences else 1)
     return engine.Settings(
         draws=math.ceil(last.draws * growth),
         tune=2 * last.tune,
         target_accept=1 - rejection,
-        max_depth=10,
+        max_depth=_FULL_DEPTH,
     )
 
 
@@ -66,7 +72,7 @@ def _pilot(model: Model, seed: int) -> tuple[coordinates.Coordinates, float]:
     engine.compiled_for(model, guess)
     started = time.process_time()
     pilot = engine.draw(model, guess, _PILOT, seed)
-    return coordinates.from_pilot(model, pilot.draws, guess), started
+    return coordinates.from_pilot(model, pilot, guess), started
 
 
 def _most_draws(model: Model, wanted: int) -> int:
@@ -81,7 +87,9 @@ def _most_draws(model: Model, wanted: int) -> int:
 
 def sample_to_bar(model: Model, ess: int, seed: int, retries: int = RETRIES) -> Outcome:
     """A pilot, a first try and up to `retries` more. Only the last try's draws are kept."""
-    settings = _first_settings(max(math.ceil(1.3 * ess), 100))
+    settings = _first_settings(max(ess, 100))
+    if ess >= _LONG_ESS:
+        settings = replace(settings, tune=400, target_accept=0.9, max_depth=_FULL_DEPTH)
     most = _most_draws(model, settings.draws)
     place, started = _pilot(model, seed_from(f"{seed} pilot"))
     parameterisation = "adapted"
@@ -94,8 +102,7 @@ def sample_to_bar(model: Model, ess: int, seed: int, retries: int = RETRIES) -> 
             break
         settings = _next_settings(settings, seen, ess)
         settings = replace(settings, draws=min(settings.draws, most))
-        every = max(1, len(chains.draws.fixed) // _PILOT_DRAWS_KEPT)
-        place = coordinates.from_pilot(model, chains.draws.take(slice(None, None, every)), place)
+        place = coordinates.from_pilot(model, chains, place)
         if seen.divergences and attempt == retries - 1:
             place, parameterisation = coordinates.non_centred(place), "non-centred"
     seconds = time.process_time() - started

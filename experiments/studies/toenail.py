@@ -21,7 +21,9 @@ _PRIOR_CHOSEN = "the Gamma(0.5, 0.0164) prior"
 def toenail_frame() -> pd.DataFrame:
     """The trial's data; experiments/data/README.md credits their source."""
     with (files("experiments") / "data" / "toenail.csv").open("rb") as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        frame = pd.read_csv(file, dtype={"time": str})
+    # Python's own parser rounds correctly in every version, which the references' keys need.
+    return frame.assign(time=[float(text) for text in frame["time"]])
 
 
 @cache

@@ -20,7 +20,7 @@ def _ladder(clusters: Clusters, lowest: int) -> list[int]:
 def first_order(clusters: Clusters) -> int:
     """An order whose log-likelihood is good to a fraction of a unit where the search starts."""
     frame, _ = clusters.frame(initial_theta(clusters.field.model), None)
-    ladder = _ladder(clusters, 20 if clusters.dimensions == 1 else 0)
+    ladder = _ladder(clusters, 12 if clusters.dimensions == 1 else 0)
     values = [clusters.log_joint(frame, frame.fixed[None], ladder[0])[0]]
     for order, higher in zip(ladder, ladder[1:-2], strict=False):
         values.append(clusters.log_joint(frame, frame.fixed[None], higher)[0])

@@ -14,7 +14,7 @@ import numpy as np
 from inla_core.arrays import Floats, Ints
 from inla_core.compiled import exp, kernel, log
 
-ORDERS = (7, 9, 11, 13, 16, 20, 25, 32, 40, 52, 68, 88, 116, 152, 200)
+ORDERS = (7, 9, 12, 16, 20, 24, 32, 40, 52, 68, 88, 116, 152, 200)
 """The ladder of nodes on each axis."""
 _WIDTH_IN_SDS, _WIDTH_IN_ETA = 3.0, 5.0
 
@@ -102,69 +102,3 @@ def place_nodes(
                 for k in range(table.shape[1]):
                     offsets[c, e, k] += axes[c, e, d] * along[table[d, k]]
     return offsets, log_weights
-
-
-@kernel
-def row_offsets(starts: Ints, values: Floats, offsets: Floats) -> Floats:
-    """What each node adds to each row's η."""
-    out = np.zeros((starts[-1], offsets.shape[2]))
-    for c in range(len(starts) - 1):
-        for j in range(starts[c], starts[c + 1]):
-            for e in range(len(values)):
-                row, value, offset = out[j], values[e, j], offsets[c, e]
-                for k in range(len(row)):
-                    row[k] += value * offset[k]
-    return out
-
-
-@kernel
-def prior_terms(centres: Floats, precision: Floats, offsets: Floats, log_weights: Floats) -> Floats:
-    """The log of weight × prior density at centres[cluster, sample] + offsets, for every node."""
-    count, samples, size = centres.shape
-    out = np.empty((count, samples, log_weights.shape[1]))
-    for c in range(count):
-        for s in range(samples):
-            first, second, level = 0.0, 0.0, 0.0
-            for e in range(size):
-                pull = 0.0
-                for f in range(size):
-                    pull += precision[e, f] * centres[c, s, f]
-                level -= pull * centres[c, s, e] / 2
-                first, second = (first, pull) if e else (pull, 0.0)
-            row, base, one, two = out[c, s], log_weights[c], offsets[c, 0], offsets[c, size - 1]
-            for k in range(len(row)):
-                row[k] = base[k] + level - first * one[k] - second * two[k]
-    return out
-
-
-@kernel
-def sum_nodes(terms: Floats, counts: Floats) -> Floats:
-    """Σ counts × log Σₖ exp(terms), for each sample."""
-    out = np.zeros(terms.shape[1])
-    for c in range(len(terms)):
-        for s in range(len(out)):
-            row = terms[c, s]
-            # The integrand seldom strays far from its value in the middle, which saves a pass.
-            top, total = row[len(row) // 2], 0.0
-            for k in range(len(row)):
-                total += exp(row[k] - top)
-            if not total < 1e200:
-                top, total = row.max(), 0.0
-                for k in range(len(row)):
-                    total += exp(row[k] - top)
-            out[s] += counts[c] * (top + log(total))
-    return out
-
-
-@kernel
-def node_probabilities(terms: Floats) -> Floats:
-    """The rows of exp(terms), each scaled to sum to one."""
-    out = np.empty(terms.shape)
-    for c in range(len(terms)):
-        row, top, total = out[c], terms[c].max(), 0.0
-        for k in range(len(row)):
-            row[k] = exp(terms[c, k] - top)
-            total += row[k]
-        for k in range(len(row)):
-            row[k] /= total
-    return out

@@ -1,43 +1,49 @@
 """The trapezoid rule on a lattice that grows until the integrand has died away.
 
-Each axis is θ = peak + width × sinh(t), with equal steps in t, so that a long tail takes few points.
 An axis's step is halved while second differences show that it misses features of the density.
 """
 
 import math
+from collections import deque
 
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
-from inla_core.arrays import Floats
 from inla_core.field import failure
-from inla_core.integration.design import Design, Node, Target, normalised
+from inla_core.integration.design import Design, Node, Target
 from inla_core.integration.peak import REACH, Peak
-from inla_core.marginals import Tabulated
+from inla_core.integration.axis import Axis, LatticeMarginals
 
 Key = tuple[int, ...]
 
 # By the number of dimensions: how far the log integrand must fall, the first step in conditional
 # sds, and the relative error allowed to the step.
-DROP = (0.0, 11.0, 8.5, 6.0)
+DROP = (0.0, 10.0, 8.5, 6.0)
 STEP = (0.0, 0.7, 0.95, 1.2)
-STEP_ERROR = (0.0, 2e-5, 1e-3, 1e-2)
+STEP_ERROR = (0.0, 1e-4, 1e-3, 1e-2)
 _WIDTH_IN_SDS = 4.0
 _LONGEST_FIRST_STEP = 0.9
 _MOST_POINTS = 60_000
+_NO_END = (
+    "the posterior of the hyperparameters does not die away. Give them a more informative prior, "
+    "such as sd[…]=exponential(1). It was still alive"
+)
 
 
 class Lattice:
     def __init__(self, target: Target, peak: Peak):
-        self.target, self.centre, self.dimensions = target, peak.theta, len(peak.theta)
-        self.width = _WIDTH_IN_SDS * np.sqrt(np.diag(np.linalg.inv(peak.curvature)))
-        first = STEP[self.dimensions] / np.sqrt(np.diag(peak.curvature))
-        self.step = np.minimum(first, _LONGEST_FIRST_STEP) / self.width
+        self.target, self.dimensions = target, len(peak.theta)
+        widths = _WIDTH_IN_SDS * np.sqrt(np.diag(np.linalg.inv(peak.curvature)))
+        steps = np.minimum(
+            STEP[self.dimensions] / np.diag(peak.curvature) ** 0.5, _LONGEST_FIRST_STEP
+        )
+        self.axes = [
+            Axis(*numbers) for numbers in np.array([peak.theta, widths, steps / widths]).T.tolist()
+        ]
         self.origin = (0,) * self.dimensions
         self.nodes: dict[Key, Node] = {self.origin: peak.node}
-        # The integrands that must die away: the density, and its products with powers of each σ.
-        self.tilts = np.vstack([np.zeros(self.dimensions), np.diag(-target.powers / 2)])
+        self.tilts = (-target.powers / 2).tolist()
+        self.top = -math.inf
         self.cut_short: set[int] = set()
 
     def design(self) -> Design:
@@ -45,7 +51,7 @@ class Lattice:
         if self._reach_prior_modes():
             self._fill()
         while (axis := self._coarse_axis()) is not None:
-            self.step[axis] /= 2
+            self.axes[axis] = self.axes[axis].halved()
             self.nodes = {
                 (*key[:axis], 2 * key[axis], *key[axis + 1 :]): node
                 for key, node in self.nodes.items()
@@ -53,94 +59,84 @@ class Lattice:
             self._fill()
         for node in self.nodes.values():
             node.state = None
-        keys = np.array(list(self.nodes), dtype=np.int64).reshape(len(self.nodes), -1)
-        theta, log_volume = self._place(keys)
+        theta, log_volume = (
+            np.array(part) for part in zip(*map(self._place, self.nodes), strict=True)
+        )
         warnings = tuple(
             f"The tail of {self.target.model.hyperparameters[axis]} is too long to follow to its "
             "end, so the moments of its sd and variance are too low. Use their quantiles."
             for axis in sorted(self.cut_short)
         )
-        marginals = _Marginals(keys, self.centre, self.width, self.step)
-        nodes = list(self.nodes.values())
-        return Design(theta, log_volume, nodes, marginals, warnings)
+        marginals = LatticeMarginals(self.axes, np.array(list(self.nodes)))
+        return Design(theta, log_volume, list(self.nodes.values()), marginals, warnings)
 
-    def _place(self, keys: np.ndarray) -> tuple[Floats, Floats]:
+    def _place(self, key: Key) -> tuple[list[float], float]:
         """θ, and the log of the volume that it stands for."""
-        t = keys * self.step
-        volume = np.log(self.width * self.step * np.cosh(t)).sum(axis=-1)
-        return self.centre + self.width * np.sinh(t), volume
-
-    def _integrands(self, keys: list[Key]) -> tuple[Floats, Floats]:
-        """θ, and the log of each point's part in each integrand."""
-        theta, volume = self._place(np.array(keys).reshape(len(keys), -1))
-        mass = volume + [self.nodes[key].log_density for key in keys]
-        return theta, mass[:, None] + theta @ self.tilts.T
+        theta, log_volume = [], 0.0
+        for axis, place in zip(self.axes, key, strict=True):
+            value, log_length = axis[place]
+            theta.append(value)
+            log_volume += log_length
+        return theta, log_volume
 
     def _fill(self) -> None:
-        """Evaluate the neighbours of every point at which some integrand is alive, wave by wave."""
-        wave = list(self.nodes)
-        top = np.full(len(self.tilts), -np.inf)
-        while wave:
-            theta, parts = self._integrands(wave)
-            top = np.maximum(top, parts.max(axis=0))
-            alive = parts > top - DROP[self.dimensions]
-            far = np.abs(theta - self.centre) > REACH / 2
-            if (stuck := alive[:, 0] & (np.abs(theta - self.centre) > REACH).any(axis=1)).any() or (
-                len(self.nodes) > _MOST_POINTS
-            ):
-                raise failure(
-                    self.target.model,
-                    theta[np.argmax(stuck)].tolist(),
-                    "the posterior of the hyperparameters does not die away. Give them a more "
-                    "informative prior, such as sd[…]=exponential(1). It was still alive",
-                )
-            follow = alive[:, 0] | alive.any(axis=1) & ~far.any(axis=1)
-            self.cut_short |= set(np.nonzero((far & alive[:, 1:])[~follow])[1].tolist())
-            grown = []
-            for index in np.flatnonzero(follow):
-                for axis in range(self.dimensions):
-                    for direction in (-1, 1):
-                        if new := self._extend(wave[index], axis, direction):
-                            grown.append(new)
-            wave = grown
+        """Evaluate the neighbours of every point at which some integrand is alive.
 
-    def _extend(self, key: Key, axis: int, direction: int) -> Key | None:
-        """Evaluate a neighbour if it is new, starting from the states along its line."""
+        The integrands are the density, and its product with the highest power of each σ.
+        """
+        queue, drop = deque(self.nodes), DROP[self.dimensions]
+        self.top, tilted_tops = -math.inf, [-math.inf] * self.dimensions
+        while queue:
+            key = queue.popleft()
+            theta, log_volume = self._place(key)
+            mass = log_volume + self.nodes[key].log_density
+            self.top = max(self.top, mass)
+            alive = mass > self.top - drop
+            for axis, value in enumerate(theta):
+                distance, tilted = (
+                    abs(value - self.axes[axis].centre),
+                    mass + self.tilts[axis] * value,
+                )
+                if mass > self.top - drop and (distance > REACH or len(self.nodes) > _MOST_POINTS):
+                    raise failure(self.target.model, theta, _NO_END)
+                tilted_tops[axis] = max(tilted_tops[axis], tilted)
+                if not alive and tilted > tilted_tops[axis] - drop:
+                    alive = distance < REACH / 2
+                    self.cut_short |= set() if alive else {axis}
+            for axis in range(self.dimensions if alive else 0):
+                for direction in (-1, 1):
+                    new = (*key[:axis], key[axis] + direction, *key[axis + 1 :])
+                    if new not in self.nodes:
+                        self._evaluate(new, axis, direction)
+                        queue.append(new)
+
+    def _evaluate(self, key: Key, axis: int, direction: int) -> None:
+        """Start from the states along the line by which `key` was reached."""
         before, place, after = key[:axis], key[axis], key[axis + 1 :]
-        new = (*before, place + direction, *after)
-        if new in self.nodes:
-            return None
-        line = [self.nodes.get((*before, place + direction * k, *after)) for k in (0, -1, -2, 2)]
-        here, back, further, beyond = (node and node.state for node in line)
-        assert here is not None
+        line = [self.nodes.get((*before, place + direction * k, *after)) for k in (-1, -2, -3, 1)]
+        last, back, further, beyond = [node and node.state for node in line]
+        assert last is not None
         if beyond is not None:
-            start = (here + beyond) / 2
+            start = (last + beyond) / 2
         elif back is None:
-            start = here
+            start = last
         else:
-            start = 2 * here - back if further is None else 3 * (here - back) + further
-        theta = self.centre + self.width * np.sinh(self.step * new)
-        self.nodes[new] = self.target(theta, start)
-        return new
+            start = 2 * last - back if further is None else 3 * (last - back) + further
+        self.nodes[key] = self.target(np.array(self._place(key)[0]), start)
 
     def _reach_prior_modes(self) -> bool:
         """Look for a second mode where a prior peaks at a variance too small for the data to see."""
-        found = False
-        theta, parts = self._integrands(list(self.nodes))
-        for axis, mode in enumerate(self.target.prior.modes):
-            if not theta[:, axis].max() < mode < self.centre[axis] + REACH:
+        found, (centre, log_volume) = False, self._place(self.origin)
+        for number, (axis, mode) in enumerate(zip(self.axes, self.target.prior.modes, strict=True)):
+            if not axis[max(key[number] for key in self.nodes)][0] < mode < axis.centre + REACH:
                 continue
-            probe = self.centre.copy()
-            probe[axis] = mode
-            volume = self._place(np.array(self.origin))[1] - math.log(
-                (self.width * self.step)[axis]
-            )
-            height = self.target(probe, None).log_density + volume
-            if height > parts[:, 0].max() - DROP[self.dimensions]:
+            probe = self.target(np.array([*centre[:number], mode, *centre[number + 1 :]]), None)
+            if probe.log_density + log_volume - axis[0][1] > self.top - DROP[self.dimensions]:
                 found, key = True, list(self.origin)
-                while self._place(np.array(key))[0][axis] < mode:
-                    self._extend(tuple(key), axis, 1)
-                    key[axis] += 1
+                while axis[key[number]][0] < mode:
+                    key[number] += 1
+                    if tuple(key) not in self.nodes:
+                        self._evaluate(tuple(key), number, 1)
         return found
 
     def _coarse_axis(self) -> int | None:
@@ -148,37 +144,19 @@ class Lattice:
 
         Where the log integrand has second difference −κ, the rule's error is about exp(−2π²/κ).
         """
-        if not self.dimensions:
-            return None
-        keys = np.array(list(self.nodes))
-        mass = self._integrands(list(self.nodes))[1][:, 0]
-        keys -= keys.min(axis=0)
-        table = np.full(keys.max(axis=0) + 1, np.nan)
-        table[tuple(keys.T)] = mass - normalised(mass)[1]
-        errors = []
-        for axis in range(self.dimensions):
-            line = np.moveaxis(table, axis, 0)
-            bend = np.abs(line[2:] - 2 * line[1:-1] + line[:-2]) + 1e-9
-            errors.append(np.nansum(np.exp(line[1:-1] - 2 * math.pi**2 / bend)))
-        return int(np.argmax(errors)) if max(errors) > STEP_ERROR[self.dimensions] else None
-
-
-class _Marginals:
-    """The marginal of one axis: the lattice's sums over the others, with a spline between."""
-
-    def __init__(self, keys: np.ndarray, centre: Floats, width: Floats, step: Floats):
-        self.keys, self.centre, self.width, self.step = keys, centre, width, step
-
-    def __call__(self, axis: int, weights: Floats) -> Tabulated:
-        keys = self.keys[:, axis]
-        sums = np.bincount(keys - keys.min(), weights)
-        kept = np.flatnonzero(sums > 1e-25)
-        sums, t = sums[kept], (kept + keys.min()) * self.step[axis]
-        points = self.centre[axis] + self.width[axis] * np.sinh(t)
-
-        def table() -> tuple[Floats, Floats]:
-            fine = np.linspace(t[0], t[-1], max(400, 8 * len(t)))
-            density = np.exp(CubicSpline(t, np.log(sums))(fine)) / np.cosh(fine)
-            return self.centre[axis] + self.width[axis] * np.sinh(fine), density
-
-        return Tabulated(points, sums, table)
+        masses = {
+            key: self._place(key)[1] + n.log_density - self.top for key, n in self.nodes.items()
+        }
+        errors = [0.0] * self.dimensions
+        for key, mass in masses.items():
+            for axis, place in enumerate(key):
+                before, after = key[:axis], key[axis + 1 :]
+                sides = (
+                    masses.get((*before, place - 1, *after)),
+                    masses.get((*before, place + 1, *after)),
+                )
+                if sides[0] is not None and sides[1] is not None:
+                    bend = abs(sides[0] - 2 * mass + sides[1]) + 1e-9
+                    errors[axis] += math.exp(mass - 2 * math.pi**2 / bend)
+        allowed = STEP_ERROR[self.dimensions] * sum(map(math.exp, masses.values()))
+        return errors.index(max(errors)) if errors and max(errors) > allowed else None

@@ -15,7 +15,7 @@ def student_points(dimensions: int, size: int, df: float, seed: int) -> tuple[Fl
     from scipy.stats import qmc
 
     uniform = qmc.Sobol(dimensions + 2, rng=np.random.default_rng(seed)).random(size) + 2.0**-31
-    points = ndtri(uniform[:, 1:-1]) * np.sqrt(df / chdtri(df, uniform[:, -1:]))
+    points = ndtri(uniform[:, 2:]) * np.sqrt(df / chdtri(df, uniform[:, 1:2]))
     return points, uniform[:, 0].copy()
 
 

@@ -174,9 +174,9 @@ def solve_latent(
 
 
 @kernel
-def fixed_covariances(left: Floats, root: Floats, variances: Floats) -> Floats:
-    """cov(βᵢ, ηⱼ). The fixed effects' share of var(ηⱼ) is added to `variances`."""
-    out, white = np.zeros(left.shape), np.empty(left.shape[1])
+def fixed_covariances(left: Floats, root: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """cov(βᵢ, ηⱼ) and cov(β). The fixed effects' share of var(ηⱼ) is added to `variances`."""
+    out, own, white = np.zeros(left.shape), np.zeros(root.shape), np.empty(left.shape[1])
     for a in range(len(left)):
         white[:] = 0.0
         for b in range(a + 1):
@@ -187,4 +187,6 @@ def fixed_covariances(left: Floats, root: Floats, variances: Floats) -> Floats:
         for b in range(a + 1):
             for j in range(len(white)):
                 out[b, j] += root[a, b] * white[j]
-    return out
+            for c in range(a + 1):
+                own[b, c] += root[a, b] * root[a, c]
+    return out, own

@@ -1,6 +1,7 @@
 """General sparse Cholesky: CHOLMOD where scikit-sparse is installed, and SuperLU otherwise."""
 
 import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,9 +57,16 @@ class Sparse(Pattern):
         self._keys = np.repeat(np.arange(size), heights) * size + self.rows
         columns = np.repeat(np.arange(size), np.diff(pointers))
         self._source = self.locate(indices.astype(np.int64), columns)
-        self._symbolic = cholmod and cholmod.analyze(self._matrix, ordering_method="natural")
-        if self._symbolic and (self._symbolic.P() != np.arange(size)).any():
+
+    @cached_property
+    def _symbolic(self) -> Any:
+        symbolic = cholmod.analyze(self._matrix, ordering_method="natural")
+        if (symbolic.P() != np.arange(len(self.position))).any():
             raise AssertionError("CHOLMOD reordered a matrix that it was told to leave alone")
+        return symbolic
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_symbolic"}
 
     def locate(self, first: Ints, second: Ints) -> Ints:
         keys = np.minimum(first, second) * len(self.position) + np.maximum(first, second)
@@ -66,7 +74,7 @@ class Sparse(Pattern):
 
     def factorise(self, entries: Floats) -> Floats:
         self._matrix.data = entries[self._source]
-        found = self._by_cholmod() if self._symbolic else self._by_superlu()
+        found = self._by_cholmod() if cholmod else self._by_superlu()
         if found is None:
             return np.full(len(entries), np.nan)
         lower, pivots = found

@@ -104,11 +104,11 @@ def corrections(model: Model, log_precs: Iterable[float], xi: float = XI) -> pd.
     """log p̃(y | θ) and both corrections, before and after the threshold, at each log precision."""
     if len(model.hyperparameters) != 1:
         raise InputError("corrections are tabulated for models with one hyperparameter")
-    method, table, start = Laplace(model), [], None
+    method, table = Laplace(model), []
     for log_prec in log_precs:
-        mode = find_mode(method.field, method.field.prior(np.array([float(log_prec)])), start)
-        skewness, start = method.skewness(mode), mode.x
-        row = [log_prec, mode.log_evidence]
+        mode = find_mode(method.field, method.field.prior(np.array([float(log_prec)])), None)
+        skewness = method.skewness(mode)
+        row = [log_prec, mode.log_evidence(skewness.variances)]
         for raw in (mean_correction(skewness), skew_correction(skewness)):
             row += [raw, threshold(raw, len(skewness.sd), xi)]
         table.append(row)

@@ -24,6 +24,8 @@ class Skewness(NamedTuple):
     """γ₁ of Rue, Martino and Chopin (2009), section 3.2.3: the mean moves by sd × shift."""
     third: Floats
     """γ₃ of the same."""
+    variances: Floats
+    """vⱼ = var(ηⱼ), for every row."""
 
 
 @kernel
@@ -59,7 +61,9 @@ class Laplace:
             columns = np.array([mode.precision.solve(unit.astype(float)) for unit in units])
             with_rows = np.array([self.field.times(column) for column in columns])
             covariance = np.ascontiguousarray(columns[:, members])
-        return Skewness(covariance, *gammas(mode.third, variances, with_rows, covariance))
+        return Skewness(
+            covariance, *gammas(mode.third, variances, with_rows, covariance), variances
+        )
 
     def correction(self, skewness: Skewness) -> float:
         """What is added to log p̃(θ | y)."""
@@ -70,8 +74,8 @@ class Laplace:
         skewness, count = self.skewness(mode), self.field.count
         sd = skewness.sd[:count]
         mean = mode.x[:count] + sd * skewness.shift[:count]
-        correction = self.correction(skewness)
-        return Node(mode.log_evidence, mode.x, mean, sd, skewness.third[:count], correction)
+        evidence, correction = mode.log_evidence(skewness.variances), self.correction(skewness)
+        return Node(evidence, mode.x, mean, sd, skewness.third[:count], correction)
 
     def draw(self, theta: Floats, noise: Floats) -> Floats:
         """Gaussian draws. All means move by ½ Q⁻¹Aᵀ(d³ ∘ v), and then β's to their reported μ̃."""
@@ -79,7 +83,7 @@ class Laplace:
         prior = field.prior(theta)
         mode = find_mode(field, prior, None)
         skewness, precision = self.skewness(mode), mode.precision
-        push = field.transposed_times(mode.third * precision.covariances()[0] / 2)
+        push = field.transposed_times(mode.third * skewness.variances / 2)
         mean = mode.x + precision.solve(push)
         back = -(skewness.sd * skewness.third)[:count] / 2
         return mean + np.concatenate([back, -back @ precision.follow]) + precision.sample(noise)
