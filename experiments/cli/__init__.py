@@ -49,8 +49,6 @@ def _application() -> typer.Typer:
     )
     application.callback()(_options)
     for name, (module, function) in _COMMANDS.items():
-        if not os.path.exists(os.path.join(os.path.dirname(__file__), module + ".py")):  # TEMPORARY
-            continue
         application.command(name)(getattr(import_module(f"{__name__}.{module}"), function))
     return application
 

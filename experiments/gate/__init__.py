@@ -116,7 +116,10 @@ def record(path: Path, methods: Methods, studies: list[str], options: Options) -
     if path == SHIPPED and is_installed(path):
         raise InputError("the installed baseline is not rewritten: name yours with --baseline FILE")
     old = Baseline.read(path) if os.path.lexists(path) else Baseline({}, ())
-    resolved = _resolved(_by_name(methods) or {n: n for n in old.methods or METHODS}, old)
+    usual = METHODS if path == SHIPPED else old.methods or METHODS
+    resolved = _resolved(_by_name(methods) or {name: name for name in usual}, old)
+    if path == SHIPPED and any(m.built_in is None or m.label != n for n, m in resolved.items()):
+        raise InputError("the shipped baseline holds built-in methods alone: add --baseline FILE")
     data_sets = _within(gate_data_sets(), studies)
     fresh = measure(plan_gate(resolved, data_sets, options), resolved)
     for name in resolved:

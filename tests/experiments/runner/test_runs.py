@@ -1,5 +1,5 @@
-import functools
-import runpy
+import pickle
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +11,7 @@ import experiments
 import inla_core
 from experiments.cli import main
 from experiments.library import find_reference
-from experiments.methods import resolve_method
+from experiments.methods import Method
 from experiments.run_data import HISTOGRAM, SCORE_TYPES
 from experiments.runner.schedule import Schedule
 from experiments.runner.tasks import Job, Outcome
@@ -19,6 +19,7 @@ from experiments.selection import select
 from experiments.speed.harness import harness_ratios
 from experiments.store.finished import read_run
 from experiments.studies import STUDIES
+from reference_mcmc.engine import load_libraries
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
@@ -54,12 +55,18 @@ def test_the_example_study_against_quadrature_with_its_whole_report(tmp_path, ca
 
 
 @pytest.mark.chains
-def test_the_example_method_is_near_the_posterior():
-    advi = functools.partial(runpy.run_path(str(EXAMPLES / "advi.py"))["advi"], iterations=2000)
-    model = select([EXAMPLES / "small_clusters.py"])[0].study.model(0)
-    exact = inla_core.fit(model, method="quadrature").summary()
-    found = resolve_method(advi)(model).summary()
-    assert (abs(found["mean"] - exact["mean"]) < 2 * exact["sd"]).all()
+def test_the_example_method_is_near_the_posterior(bench):
+    load_libraries()
+    import pytensor
+
+    shutil.copy(EXAMPLES / "advi.py", bench.path)
+    bench.edit("advi.py", "iterations: int = 20_000", "iterations: int = 1000")
+    options = {"replicates": 1, "reference": "quadrature", "jobs": 0}
+    # For so few iterations, compiling would take longer than it saves.
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        scores = experiments.run(EXAMPLES / "small_clusters.py", methods="advi.py:advi", **options)
+    assert scores["error"].tolist() == [""] * 3
+    assert scores["abs_bias"].max() < 2
 
 
 def test_a_figure_keeps_its_one_data_set_and_has_curves(bench):
@@ -114,7 +121,7 @@ def test_bad_input_is_refused_before_anything_is_written(bench, capsys, argument
     assert not (bench.path / "runs").exists()
 
 
-def test_a_method_in_a_package_of_the_working_directory(bench):
+def test_a_package_and_a_study_file_travel_as_their_text(bench):
     package = bench.path / "my_lab"
     package.mkdir()
     (package / "__init__.py").touch()
@@ -123,8 +130,17 @@ def test_a_method_in_a_package_of_the_working_directory(bench):
         "from . import numbers_used\n"
         "def fit(model): return dict.fromkeys(model.internal_parameters, numbers_used.DRAWS)"
     )
-    method = experiments.methods.Method.of("my_lab.fits:fit")
+    method = Method.of("my_lab.fits:fit")
     assert set(method.code.texts) == {"my_lab", "my_lab.fits", "my_lab.numbers_used"}
+    # A worker without the client's disk has what was sent, and nothing else.
+    sent = pickle.dumps(
+        (method, select([shutil.copy(EXAMPLES / "small_clusters.py", package)])[0].source)
+    )
+    shutil.rmtree(package)
+    for name in [name for name in sys.modules if name.startswith(("my_lab", "inla_bench_user"))]:
+        del sys.modules[name]
+    method, source = pickle.loads(sent)
+    assert len(source.load()(0).response) == 160
     assert method.load()(STUDIES["binary"].model(0)).marginal("t").mean == 3
 
 

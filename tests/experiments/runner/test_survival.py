@@ -121,8 +121,6 @@ def test_a_dask_cluster_with_a_worker_killed_midway(bench, undisturbed, tmp_path
         def kill_one():
             try:
                 fitter, parent = stalled(bench)
-                # From here on, a worker can have the user's file only from the client.
-                (bench.path / "kit.py").unlink()
                 workers[parent].kill()
                 bench.wait_for(lambda: bench.is_gone(fitter))
             finally:
