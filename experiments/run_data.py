@@ -76,8 +76,8 @@ class RunData:
 
     Where `failed`, every number is NaN and `error` says why; elsewhere `error` is empty. A data
     set whose reference failed is failed for every method. `flagged` marks a reference that missed
-    its bar, `seconds` is the warm CPU time of the fit alone, `used` is the method that ran (`auto`
-    names its choice), and `trusted` is the fit's verdict where one was asked for.
+    its bar, `seconds` is the warm CPU time of the fit and its marginals, `used` is the method that
+    ran (`auto` names its choice), and `trusted` is the fit's verdict where one was asked for.
     """
     curves: pd.DataFrame
     """Densities on the internal scale, for figure studies only, with the columns of CURVE_TYPES.

@@ -3,7 +3,6 @@
 These modules import only the standard library and Typer when they load, so that help is instant.
 """
 
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module

@@ -66,7 +66,7 @@ def cluster(run: str, address: str) -> Iterator[Pool]:
             raise WorkersLost("the cluster gave up on a batch") from error
 
     # Dask logs a traceback for what is reported here in a sentence.
-    logger = logging.getLogger("distributed")
+    logger = logging.getLogger("distributed.client")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:

@@ -138,14 +138,14 @@ class Fitter:
     def _run_job(self, job: Job) -> None:
         keys, what = tuple(fit.key for fit in job.fits), "the simulation"
         try:
-            self._emit("step", Step(keys, what))
+            self._emit("step", Step(keys, what, shared=True))
             model = self._studies[job.study](job.seed)
             if reference_key(model, job.ess) != job.data_key:
                 raise FitError("it gave two different data sets for one seed")
             what = "the reference"
             reference = self._reference(job, model, keys)
         except (Exception, SystemExit) as error:
-            failure = self._failure(error, f"{what} failed: ")
+            failure = self._failure(error, f"{what} failed: ") | {"shared": True}
             for key in keys:
                 self._emit("fit", (key, dict(failure)))
             return
@@ -160,12 +160,12 @@ class Fitter:
         line = job.reference
         if line is None:
             if self._setup.quadrature:
-                self._emit("step", Step(keys, "the reference"))
+                self._emit("step", Step(keys, "the reference", shared=True))
                 made = quadrature_reference(model, job)
             else:
-                self._emit("step", Step(keys, "the reference", once=True))
+                self._emit("step", Step(keys, "the reference", once=True, shared=True))
                 compile_sampler(model)
-                self._emit("step", Step(keys, "the reference"))
+                self._emit("step", Step(keys, "the reference", shared=True))
                 made = run_reference(model, job.ess, job.design, job.replicate)
             # Fits are scored against the stored form, as those of a later run will be.
             line = made.to_json().encode()

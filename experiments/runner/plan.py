@@ -183,7 +183,7 @@ def _holds(record: Record | None, options: Options) -> bool:
         return False
     if "error" in record:
         same_limit = record.get("time_limit", options.time_limit) == options.time_limit
-        return same_limit and not options.retry_failed
+        return same_limit and not record.get("shared") and not options.retry_failed
     return "trusted" in record or not options.verdicts
 
 

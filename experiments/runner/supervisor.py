@@ -162,6 +162,8 @@ def supervise(batch: Batch) -> Outcome:
     while batch.jobs and not (child := _child(batch.run)).run(batch, outcome):
         step, ending = child.step, child.ending()
         failure: Record = {"error": f"{step.what} ended its worker with {ending}"}
+        if step.shared:
+            failure["shared"] = True
         if child.timed_out and step.fits and math.isfinite(step.limit):
             error = f"{step.what} passed the time limit of {step.limit:g} s"
             failure = {"error": error, "time_limit": step.limit}

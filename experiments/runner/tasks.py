@@ -59,6 +59,8 @@ class Step(NamedTuple):
     limit: float = math.inf
     once: bool = False
     """Loading and compiling, which says nothing of the time that later data sets will take."""
+    shared: bool = False
+    """The data set or its reference, whose failure is no method's own."""
 
 
 @dataclass

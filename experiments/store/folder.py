@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -99,4 +99,7 @@ def writing(path: Path, kind: str) -> Iterator[Folder]:
     try:
         yield Folder(path, kind)
     finally:
+        if kind == "report":  # Such a folder is for sharing, or for committing.
+            with suppress(OSError):
+                (path / _LOCK).unlink()
         lock.release()

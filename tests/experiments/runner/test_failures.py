@@ -93,6 +93,7 @@ def test_a_failed_reference_fails_its_data_set_and_is_tried_again(bench, monkeyp
     scores = experiments.run("binary", out="out", **settings)
     assert errors(scores, "kit.py:normal") == {1: "the reference failed: no convergence"}
     monkeypatch.setattr(fitting, "quadrature_reference", working)
+    experiments.run("binary", out="out", **settings | {"methods": "kit.py:rough"})
     assert not experiments.run("binary", out="out", **settings)["failed"].any()
 
 

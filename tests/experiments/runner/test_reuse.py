@@ -154,8 +154,8 @@ def test_report_out_rewrites_only_its_own_files(bench):
     (results / "speed.csv").write_text("theirs")
     for _ in range(2):
         assert main(["report", "out", "--out", "results"]) == 0
-    shown = {path.name for path in results.iterdir() if not path.name.startswith(".")}
-    assert shown == {"speed.csv", "tables.csv"}
+    shown = {path.name for path in results.iterdir()}
+    assert shown == {"speed.csv", "tables.csv", ".inla-bench-report.json"}
     assert (results / "tables.csv").read_bytes() == (bench.path / "out/tables.csv").read_bytes()
 
     (bench.path / "other").mkdir()

@@ -5,13 +5,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import experiments
 import inla_core
 from experiments.cli import main
 from experiments.library import find_reference
-from experiments.methods import Method
+from experiments.methods import Method, resolve_method
 from experiments.run_data import HISTOGRAM, SCORE_TYPES
 from experiments.runner.schedule import Schedule
 from experiments.runner.tasks import Job, Outcome
@@ -67,6 +68,23 @@ def test_the_example_method_is_near_the_posterior(bench):
         scores = experiments.run(EXAMPLES / "small_clusters.py", methods="advi.py:advi", **options)
     assert scores["error"].tolist() == [""] * 3
     assert scores["abs_bias"].max() < 2
+
+
+@pytest.mark.chains
+def test_fresh_chains_in_two_workers_judge_chains_with_another_seed(bench, capsys):
+    options = ["--replicates", "2", "--seed", "7", "--reference", "mcmc", "--jobs", "2"]
+    assert main(["run", "table1", *options, "--method", "mcmc", "--method", "copula"]) == 0
+    assert "Running fresh chains for 2 data sets" in capsys.readouterr().err
+    scores = experiments.load_run("runs/table1-seed7-mcmc")
+    assert scores.loc[scores["method"] == "mcmc", "abs_bias"].between(1e-5, 0.25).all()
+    assert len((bench.path / "runs/table1-seed7-mcmc/references.log").read_text().splitlines()) == 2
+
+
+def test_a_method_may_return_a_data_frame():
+    model = STUDIES["binary"].model(0)
+    frame = pd.DataFrame(dict.fromkeys(model.internal_parameters, [-2.0, 0.0]))
+    posterior = resolve_method(lambda model: frame)(model)
+    assert posterior.marginal("sd[id]").mean == pytest.approx((np.e + 1) / 2)
 
 
 def test_a_figure_keeps_its_one_data_set_and_has_curves(bench):
