@@ -66,9 +66,9 @@ def _fixed_warnings(posterior: Posterior, below: _Mask, above: _Mask) -> Iterato
         if distance > CONFLICT and distance * shares[name] > 0.5:
             pulled.append(name)
     separated: list[str] = []
-    # Along a separating direction the posterior keeps much of the prior's width. That shows in
-    # some coefficient, so a fit without a wide one is spared the search.
-    if shares and max(shares.values()) > 0.1 / math.sqrt(len(shares)) and (below != above).any():
+    # Along a separating direction the posterior keeps about a fifth of the prior's sd, or more. No
+    # direction's share exceeds the root sum of squares, so a narrower fit is spared the search.
+    if math.hypot(*shares.values()) > 0.15 and (below != above).any():
         direction = _separating_direction(model.fixed, below, above)
         if direction is not None:
             sizes = np.abs(direction) * np.linalg.norm(model.fixed, axis=0)

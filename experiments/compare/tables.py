@@ -69,7 +69,7 @@ def chains_sentence(comparison: Comparison) -> str:
     return (
         f"{origin}R-hat at most {seen['r_hat']:.3f}, bulk ESS at least {seen['ess_bulk']:,.0f}, "
         f"tail ESS at least {seen['ess_tail']:,.0f}, {seen['divergences']:.0f} divergences. "
-        f"A bias under {2 / math.sqrt(seen['ess_bulk']):.2f} is within their Monte Carlo error."
+        f"A bias under {2 / math.sqrt(seen['ess_bulk']):.2g} is within their Monte Carlo error."
     )
 
 

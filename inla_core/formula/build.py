@@ -1,6 +1,5 @@
 """Put a formula and a frame together into a Model."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from inla_core.errors import InputError
-from inla_core.formula.algebra import Linear, Random, parse_formula
+from inla_core.formula.algebra import Random, parse_formula
 from inla_core.formula.aliasing import find_aliasing
 from inla_core.formula.design import Design, plan_design
 from inla_core.formula.response import read_response
@@ -61,7 +60,7 @@ def build_model(
 
 def _plan_term(term: Random, scope: Scope) -> Iterator[Design]:
     """The effects of each model term that `term` stands for: with `||`, one for each column."""
-    if term.effects is None or term.effects == Linear(((),)):
+    if term.effects is None or term.effects.products == ((),):
         yield Design((INTERCEPT,), ((),), {})
         return
     design = plan_design(term.effects, scope, "hyperparameters")
@@ -87,15 +86,15 @@ def _respelled(priors: Mapping[str, Any], names: tuple[str, ...]) -> Mapping[str
     """A prior may name a fixed effect as the formula did: I(x^2) for I(x ** 2)."""
     if not isinstance(priors, Mapping):
         raise InputError("priors must map quantities to priors, as in {'fixed': 'normal(0, sd=2)'}")
-
-    def plain(name: Any) -> str:
-        return re.sub(r"[\s`]", "", str(name)).replace("^", "**").replace("TRUE", "True")
-
-    spellings = {plain(name): name for name in names}
+    spellings = {_plain(name): name for name in names}
     respelled: dict[str, Any] = {}
     for written, prior in priors.items():
-        quantity = written if written in names else spellings.get(plain(written), written)
+        quantity = written if written in names else spellings.get(_plain(str(written)), written)
         if quantity in respelled:
             raise InputError(f"{quantity} has two priors. Keep one")
         respelled[quantity] = prior
     return respelled
+
+
+def _plain(name: str) -> str:
+    return name.replace(" ", "").replace("`", "").replace("^", "**").replace("TRUE", "True")

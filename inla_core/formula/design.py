@@ -45,6 +45,8 @@ class Design:
         check_limit("fixed design cells (rows × fixed effects)", len(scope.rows) * len(self.names))
         codes = {node: self._codes(node, scope) for node in self.levels}
         matrix = np.ones((len(scope.rows), len(self.names)), order="F")
+        if self.columns == ((),):
+            return matrix
         with np.errstate(over="ignore", invalid="ignore"):
             for column, parts in zip(matrix.T, self.columns, strict=True):
                 for node, number in parts:

@@ -63,7 +63,12 @@ def logical(truth: NDArray[Any]) -> Labels:
 
 
 def number_labels(values: NDArray[Any]) -> Labels:
-    codes, levels = pd.factorize(values, sort=True)
+    if values.dtype == np.int64 and values.min() >= 0 and values.max() <= 4 * len(values):
+        # Most groups are numbered from 0 or 1, and counting them is quicker than hashing.
+        present = np.bincount(values) > 0
+        codes, levels = (present.cumsum() - 1)[values], present.nonzero()[0]
+    else:
+        codes, levels = pd.factorize(values, sort=True)
     if levels.dtype.kind == "f" and ((np.abs(levels) < 2**53) & (levels == levels.round())).all():
         levels = levels.astype(np.int64)
     return Labels(codes, levels, "number", levels.astype(float))

@@ -196,7 +196,7 @@ def _read(frame: pd.DataFrame, name: str) -> NDArray[Any] | Labels:
     if kind in "cm":
         raise InputError(f"column {name} holds {column.dtype} values. Give plain numbers")
     if kind == "f":
-        return np.asarray(column.array, dtype=float)
+        return np.asarray(column.values, dtype=float)
     if kind in "iu" and (isinstance(column.dtype, np.dtype) or not column.hasnans):
-        return column.to_numpy()
+        return np.asarray(column.values)
     return read_labels(column, name)
