@@ -74,6 +74,8 @@ def _definitions(reference: str, methods: Iterable[str]) -> str:
             f" Chains have noise of their own: at an effective size of {TABLE_ESS:,}, the least "
             f"that is accepted, an exact method would show an absolute bias of {noise:.3f}."
         )
+    else:
+        text += " So quadrature, and auto where it takes quadrature, is judged against itself."
     return text
 
 

@@ -97,6 +97,7 @@ def _densities(axes: Axes, curves: pd.DataFrame, styles: Styles) -> None:
         axes.set_xlim(min(bulk), max(bulk))
     axes.set_ylim(bottom=0)
     axes.set_yticks([])
+    axes.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
     axes.spines["left"].set_visible(False)
 
 

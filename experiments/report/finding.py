@@ -24,7 +24,7 @@ class Finding:
 
 
 def _size(value: float) -> str:
-    return decimal(abs(value), 2) if abs(value) < 10 else significant(abs(value))
+    return decimal(value, 3 if value < 0.01 else 2) if value < 10 else significant(value)
 
 
 def _is_clear(bias: Cell) -> bool:

@@ -34,8 +34,9 @@ class Measurement:
         cls, quantity: str, case: str, subject: str, values: Sequence[float]
     ) -> "Measurement":
         low, middle, high = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
-        ends = (low, high) if len(values) > 1 else (None, None)
-        return cls(quantity, case, subject, middle, *ends, len(values))
+        if len(values) == 1:
+            return cls(quantity, case, subject, middle, repeats=1)
+        return cls(quantity, case, subject, middle, low, high, len(values))
 
 
 @dataclass

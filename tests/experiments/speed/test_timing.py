@@ -30,7 +30,7 @@ def test_pairs_resolve_a_ratio_through_drift_noise_and_the_cost_of_going_first()
 
     ratio, low, high, pairs = paired_ratio(contender(0.00107), contender(0.001), 9)
     assert pairs == 450
-    assert 1.04 < low < 1.07 < high < 1.10
+    assert low < 1.07 < high < low + 0.05
     assert low < ratio < high
 
 
