@@ -43,9 +43,10 @@ def load_model(
 ) -> Model:
     """Says on standard error what was assumed about the file."""
     for stream in (sys.stdout, sys.stderr):
-        # The data's own words must not stop the output in a narrow locale.
+        # The data's own words must reach a file unchanged, and not stop a narrow terminal.
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     family_named(family)
     parsed = parse_priors(priors)
     data = read_data(path, formula, **reading)
