@@ -52,7 +52,7 @@ def _resolved(named: Mapping[str, Method | str], baseline: Baseline | None) -> d
 def _within(data_sets: dict[str, list[int]], studies: list[str]) -> dict[str, list[int]]:
     if not studies:
         return data_sets
-    chosen = {}
+    chosen: dict[str, list[int]] = {}
     for study in studies:
         names = [found.study.name for found in select([study]) if found.study.name in data_sets]
         if not names:

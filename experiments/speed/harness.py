@@ -80,7 +80,7 @@ def harness_ratios(chains: int = 200, fits: int = 10_000) -> dict[str, float]:
     A `speedup` is two workers' throughput over one's, from start to end; a `steady_speedup` leaves
     out the workers' start. `overhead` is one worker's whole time over the fits' own, less 1.
     """
-    ratios = {}
+    ratios: dict[str, float] = {}
     methods: tuple[str, ...]
     for name, size in {"chains": chains, "fits": fits}.items():
         if not size:
