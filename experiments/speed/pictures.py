@@ -103,14 +103,15 @@ def accuracy_picture(results: Results) -> Figure:
             time.value, error.low or error.value, error.high or error.value, look.colour, lw=0.8
         )
         if time.subject in styles:
-            points = look.points | {"markersize": 8}
+            # auto takes quadrature here, and would hide it at an equal size.
+            points = look.points | {"markersize": 14 if time.subject == "quadrature" else 8}
             (handles[time.subject],) = axes.plot(time.value, error.value, **points)
         else:
             _label(axes, time.subject.removeprefix(NUTS), time, error)
     if chains:
         x, y = [time.value for time, _ in chains], [error.value for _, error in chains]
         line = styles["mcmc"].line | {"marker": styles["mcmc"].marker, "markersize": 8}
-        (handles["NUTS, by draws a chain"],) = axes.plot(x, y, **line)
+        (handles["NUTS (draws)"],) = axes.plot(x, y, **line)
     axes.set(xlabel=SECONDS, ylabel=ERROR)
     axes.set_title("Table 1's design: the mean and the range over data sets")
     _log_log(axes)
