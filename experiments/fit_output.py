@@ -22,7 +22,7 @@ def prior_lines(model: Model) -> list[str]:
     return [f"{name}={text}" for name, text in texts.items()]
 
 
-def headed(entries: Mapping[str, str | list[str]]) -> list[str]:
+def headed(entries: Mapping[str, Sequence[str]]) -> list[str]:
     """Each text beside its heading, wrapped."""
     lines = []
     for heading, entry in entries.items():

@@ -15,6 +15,7 @@ from inla_core import Model
 from reference_mcmc import Reference, reference_key, run_reference
 
 FOLDER = Path(__file__).parent / "references"
+_SAVE_EVERY = 10
 
 
 def _read(path: Path) -> dict[str, bytes]:
@@ -22,35 +23,43 @@ def _read(path: Path) -> dict[str, bytes]:
     return {line.split(b'"', 4)[3].decode(): line for line in lines}
 
 
+def _write(path: Path, lines: dict[str, bytes]) -> None:
+    if lines.keys() - (saved := _read(path)).keys():
+        partial = path.with_suffix(".partial")
+        partial.write_bytes(gzip.compress(b"\n".join((saved | lines).values()) + b"\n", mtime=0))
+        partial.replace(path)
+
+
 @cache
-def _shipped() -> dict[str, bytes]:
+def shipped() -> dict[str, bytes]:
+    """The stored line of every shipped reference, by key."""
     paths = sorted(FOLDER.glob("*.jsonl.gz"))
     return {key: line for path in paths for key, line in _read(path).items()}
 
 
 def find_reference(model: Model, ess: int) -> Reference | None:
     """The shipped reference of these data and this model, if there is one."""
-    line = _shipped().get(reference_key(model, ess))
+    line = shipped().get(reference_key(model, ess))
     return None if line is None else Reference.from_json(line)
 
 
 def fill(study: Study, replicates: Iterable[int], folder: Path = FOLDER) -> None:
-    """Add the study's missing references at seed 0, saving after each."""
+    """Add the study's missing references at seed 0, saving as they come."""
     path = folder / f"{study.design}.jsonl.gz"
     lines = _read(path)
-    for replicate in replicates:
+    for count, replicate in enumerate(replicates, start=1):
         model = study.model(replicate)
         if reference_key(model, study.ess) in lines:
             continue
         reference = run_reference(model, study.ess, study.design, replicate)
-        lines = _read(path) | {reference.key: reference.to_json().encode()}
-        partial = path.with_suffix(".partial")
-        partial.write_bytes(gzip.compress(b"\n".join(lines.values()) + b"\n", 4, mtime=0))
-        partial.replace(path)
+        lines[reference.key] = reference.to_json().encode()
+        if count % _SAVE_EVERY == 0:
+            _write(path, lines)
         state = "FLAGGED" if reference.flagged else "ok"
         print(
             study.name, replicate, state, reference.cpu_seconds, reference.diagnostics, flush=True
         )
+    _write(path, lines)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """Array types, and the checked read-only copies that keep a Model immutable."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from inla_core.errors import InputError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Indices = NDArray[np.uint32]
 """Unsigned, so that kernels index without a test for negative values."""

@@ -4,7 +4,9 @@ Numba calls the C library's exp and log one number at a time, and those calls ar
 The versions here are branch-free arithmetic, good to a few units in the last place.
 """
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,17 +14,31 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Numba's cache sees edits to a kernel's own file alone. Kernels call across files only into these,
+# so their hash goes into every cache's name.
+_SHARED = ("compiled.py", "linalg/rows.py", "linalg/triangular.py")
+_STAMP = hashlib.sha256(
+    b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED)
+).hexdigest()[:8]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    """From a read-only install Numba caches in the user's folder; without one too, not at all."""
+    function.__qualname__ += f"_{_STAMP}"
+    try:
+        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
 
 def kernel(function: Function) -> Function:
     """Compile and cache. Sums may be reordered, but NaN and infinity keep their meaning."""
-    flags = {"contract", "reassoc", "nsz"}
-    return cast(Function, numba.njit(cache=True, error_model="numpy", fastmath=flags)(function))
+    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
 
 
 def _scalar(function: Function) -> Function:
     """Compile for inlining into kernels."""
-    options = {"error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
-    return cast(Function, numba.njit(cache=True, **options)(function))
+    return _compile(function, fastmath={"contract"}, forceinline=True)
 
 
 def _bitcast(source: Any, target: Any) -> Any:
@@ -96,4 +112,4 @@ def is_cached() -> bool:
         return bool(cast(Any, _complete)._cache._cache_file._load_index())
     except (AttributeError, OSError):
         # Numba offers no public way to ask, and the answer only decides a notice.
-        return True
+        return False

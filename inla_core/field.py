@@ -36,9 +36,12 @@ class Field:
 
     def __init__(self, model: Model):
         self.model, self.family = model, FAMILIES[model.family]
-        self.data = self.family.data(model.response, model.trials)
+        level = model.terms[0].index if model.terms else np.zeros(len(model.response))
+        self.rows = order = np.argsort(level, kind="stable")
+        """The model's rows in the order used here, which reads the effects in sequence."""
+        self.data = self.family.data(model.response[order], model.trials[order])
         self.constant = self.family.constant(model.response, model.trials)
-        self.offset = model.offset.copy()
+        self.offset = model.offset[order]
         self.count = len(model.fixed_names)
         self.size = self.count + sum(term.size for term in model.terms)
         self.fixed_mean, variances = model.fixed_prior()
@@ -49,8 +52,8 @@ class Field:
         columns, values = [], []
         for first, term in zip(firsts, model.terms, strict=False):
             width = len(term.effects)
-            columns += [first + width * term.index + effect for effect in range(width)]
-            values += list(term.values.T)
+            columns += [first + width * term.index[order] + effect for effect in range(width)]
+            values += list(term.values[order].T)
         shape = (len(columns), len(model.response))
         by_row = np.array(columns, dtype=np.int64).reshape(shape)
         self.pattern = linalg.analyse(model.terms, by_row)
@@ -58,7 +61,7 @@ class Field:
         """For each term, where its flattened effects stand in u."""
         by_row = self.pattern.position[by_row]
         self.values = np.array(values).reshape(shape)
-        self.design = (model.fixed.T.copy(), by_row.astype(np.uint32), self.values)
+        self.design = (model.fixed[order].T.copy(), by_row.astype(np.uint32), self.values)
         lower, upper = np.tril_indices(len(by_row))
         self.places = self.pattern.locate(by_row[lower], by_row[upper]).astype(np.uint32)
         self.entries = self._prior_entries()
@@ -119,7 +122,7 @@ class Precision:
         )
         self.field = field
         self.factor = (pattern.starts, pattern.rows, pattern.factorise(entries))
-        self.follow, self.left, self.root, self.log_det = _complete(
+        self.follow, self.root, self.log_det = _complete(
             *field.design, weight, *self.factor, field.entries, prior.slots, field.fixed_precision
         )
         if math.isnan(self.log_det):
@@ -138,9 +141,8 @@ class Precision:
 
     def covariances(self) -> tuple[Floats, Floats, Floats]:
         """vⱼ = var(ηⱼ), cov(βᵢ, ηⱼ) with a row for each i, and the covariance of β."""
-        return _covariances(
-            *self.factor, self.field.places, self.field.values, self.left, self.root
-        )
+        field = self.field
+        return _covariances(*field.design, *self.factor, field.places, self.follow, self.root)
 
     def sample(self, noise: Floats) -> Floats:
         """Rows of standard normal noise, turned into draws from N(0, Q⁻¹)."""
@@ -177,17 +179,19 @@ def _gradient(
 
 @kernel
 def _covariances(
+    fixed: Floats,
+    columns: Indices,
+    values: Floats,
     starts: Indices,
     below: Indices,
     factor: Floats,
     places: Indices,
-    values: Floats,
-    left: Floats,
+    follow: Floats,
     root: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     inverse = triangular.selected_inverse(starts, below, factor)
     variances = rows.row_variances(places, values, inverse)
-    with_rows, covariance = rows.fixed_covariances(left, root, variances)
+    with_rows, covariance = rows.fixed_covariances(fixed, columns, values, follow, root, variances)
     return variances, with_rows, covariance
 
 
@@ -203,7 +207,8 @@ def _complete(
     entries: Indices,
     slots: Floats,
     own: Floats,
-) -> tuple[Floats, Floats, Floats, float]:
-    follow, left = rows.eliminate(fixed, columns, values, weight, starts, below, factor)
-    root, log_det = rows.inverse_root(rows.schur(follow, left, weight, entries, slots, own))
-    return follow, left, root, log_det + triangular.log_determinant(starts, factor)
+) -> tuple[Floats, Floats, float]:
+    follow = rows.eliminate(fixed, columns, values, weight, starts, below, factor)
+    complement = rows.schur(fixed, columns, values, follow, weight, entries, slots, own)
+    root, log_det = rows.inverse_root(complement)
+    return follow, root, log_det + triangular.log_determinant(starts, factor)

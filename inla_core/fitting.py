@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from inla_core.checks import data_warnings
 from inla_core.errors import FitWarning, InputError
 from inla_core.methods import method_named
 from inla_core.model import Model
@@ -35,8 +36,6 @@ def fit(
         raise InputError("a formula needs a data frame")
     else:
         model = Model.from_formula(formula, frame, "binomial" if family is None else family, priors)
-    from inla_core.checks import data_warnings
-
     posterior = run(model)
     for warning in (*posterior.warnings, *data_warnings(posterior)):
         warnings.warn(warning, FitWarning, stacklevel=2)

@@ -73,7 +73,8 @@ def tail_indices(model: Model) -> Floats:
     As σ grows, a level's likelihood falls like 1/σ if its rows bound the effect on both sides, and
     levels off if they do not. The posterior's tail is the prior's, times 1/σ for each bound level.
     """
-    indices = Hyperprior(model).tails
+    priors = Hyperprior(model).tails
+    indices = priors.copy()
     below, above = FAMILIES[model.family].bounded(model.response, model.trials)
     for term, span in zip(model.terms, model.theta_spans, strict=True):
         for axis, column in enumerate(term.values.T, span.start):
@@ -84,6 +85,9 @@ def tail_indices(model: Model) -> Floats:
                 bound[1, term.index[rising & above | falling & below]] = True
                 indices[axis] += bound.all(axis=0).sum()
     indices[len(indices) - len(FAMILIES[model.family].hyperparameters) :] += len(model.response)
+    # A term with no bound level explains the data alone, and any other can grow along with it.
+    for free in np.flatnonzero(indices == priors):
+        indices = np.minimum(indices, priors + priors[free])
     return indices
 
 

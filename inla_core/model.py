@@ -178,6 +178,11 @@ class Model:
         ends = list(accumulate((len(term.hyperparameters) for term in self.terms), initial=0))
         return tuple(slice(*pair) for pair in pairwise(ends))
 
+    def by_row(self, effects: Sequence[Floats]) -> list[Floats]:
+        """What each term adds to each row's η, from its effects shaped (…, levels, effects)."""
+        pairs = zip(self.terms, effects, strict=True)
+        return [(u[..., term.index, :] * term.values).sum(axis=-1) for term, u in pairs]
+
     def fixed_prior(self) -> tuple[Floats, Floats]:
         """The prior means and variances of the fixed effects."""
         priors: list[Any] = [self.priors[name] for name in self.fixed_names]

@@ -78,7 +78,7 @@ def mixture(weights: Floats, means: Floats, sds: Floats, thirds: Floats) -> Tabu
 def _mixture_density(
     x: Floats, weights: Floats, location: Floats, scale: Floats, shape: Floats
 ) -> Floats:
-    """Σ weights/scale × exp(−z²/2) Φ(shape z). Φ is Abramowitz and Stegun's 26.2.17, which is good to 1e-7."""
+    """Σ weights/scale × exp(−z²/2) Φ(shape z). Φ is Abramowitz and Stegun's 26.2.17."""
     out = np.zeros(len(x))
     for i in range(len(weights)):
         height, inverse = weights[i] / scale[i], 1 / scale[i]

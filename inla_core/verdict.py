@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inla_core.arrays import Floats
+from inla_core.arrays import Floats, Ints
 from inla_core.clusters import refusal
 from inla_core.errors import FitError
 from inla_core.families import FAMILIES
@@ -40,12 +40,17 @@ class Verdict:
         return f"{word}. {self.reason}. {self.advice}".strip()
 
 
+_INCOMPLETE = Verdict(
+    False, math.nan, "The integration over θ is incomplete", "See the warning, or run mcmc."
+)
+
+
 class _Gap(NamedTuple):
     error: float
     parameter: str
 
 
-def _probe_points(design: Design, weights: Floats) -> Floats:
+def _probe_points(design: Design, weights: Floats) -> Ints:
     """The heaviest point at each of a few quantiles of each θ."""
     chosen = {int(np.argmax(weights))}
     for column in design.theta.T:
@@ -56,7 +61,7 @@ def _probe_points(design: Design, weights: Floats) -> Floats:
     return np.array(sorted(chosen))
 
 
-def _interpolate(theta: Floats, probes: np.ndarray, values: Floats, weights: Floats) -> Floats:
+def _interpolate(theta: Floats, probes: Ints, values: Floats, weights: Floats) -> Floats:
     """A cubic radial basis with a linear part: in one dimension, the natural spline."""
     spread = np.sqrt(weights @ (theta - weights @ theta) ** 2)
     points = (theta - weights @ theta) / spread
@@ -89,7 +94,7 @@ def _gap(design: Design, posterior: Posterior, better: Callable[[Floats], Floats
         for name, values in ({internal: theta} | scales).items():
             if math.isfinite(posterior.marginal(name).sd):
                 mean, sd = moments(values, moved)
-                gaps.append(_Gap(abs(mean - weights @ values) / sd, name))
+                gaps.append(_Gap(abs(mean - float(weights @ values)) / sd, name))
     return max(gaps)
 
 
@@ -121,10 +126,7 @@ def _second_opinion(model: Model) -> tuple[str, Callable[[Floats], Floats]]:
 
     def answer(theta: Floats) -> Floats:
         total, field = _answers(whole)(theta), whole.field
-        effects = field.split(whole.draw(theta, np.zeros((1, field.size)))[0])
-        parts = [
-            (t.values * u[t.index]).sum(axis=1) for t, u in zip(model.terms, effects, strict=True)
-        ]
+        parts = model.by_row(field.split(whole.draw(theta, np.zeros((1, field.size)))[0]))
         for term, part, span in zip(model.terms, parts, model.theta_spans, strict=True):
             if isinstance(term, Grouped):
                 alone = model.restricted(slice(None), [term], model.offset + sum(parts) - part)
@@ -140,7 +142,7 @@ def _second_opinion(model: Model) -> tuple[str, Callable[[Floats], Floats]]:
 def judge_approximation(design: Design, posterior: Posterior) -> Verdict:
     model = posterior.model
     if design.warnings:
-        return Verdict(False, math.nan, "The integration over θ is incomplete", "Run mcmc.")
+        return _INCOMPLETE
     if FAMILIES[model.family].quadratic:
         return Verdict(True, 0.0, "For this family the method is exact, given θ", "")
     name, better = _second_opinion(model)
@@ -185,7 +187,9 @@ def _from_gap(gap: _Gap, name: str, advice: str) -> Verdict:
     return Verdict(False, gap.error, reason, advice)
 
 
-def judge_quadrature(posterior: Posterior) -> Verdict:
+def judge_quadrature(design: Design, posterior: Posterior) -> Verdict:
+    if design.warnings:
+        return _INCOMPLETE
     error = posterior.diagnostics["error"]
     reason = f"quadrature is exact up to a numerical error, estimated at {error:.2g} sd"
     trusted = bool(error <= LIMIT / 3)

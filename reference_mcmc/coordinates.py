@@ -17,9 +17,11 @@ from scipy.special import expit, ndtr
 from inla_core import FitError, Model
 from inla_core.arrays import Floats
 from inla_core.families import FAMILIES
+from inla_core.field import Field
 from inla_core.hyperprior import initial_theta
 from inla_core.methods.ep import ep
 from inla_core.methods.laplace import laplace
+from inla_core.newton import find_mode
 from reference_mcmc.engine import Chains
 
 Coordinates = dict[str, Any]
@@ -30,37 +32,32 @@ _STAND_INS = ("information", "pull", "coupling")
 
 
 def first_guess(model: Model) -> Coordinates:
-    """Coordinates from the responses alone, good enough for a pilot chain."""
-    family = FAMILIES[model.family]
-    _, unit = family.link_scale(model.response, model.trials, model.offset)
-    theta = initial_theta(model)
-    eta = family.initial(model.response, model.trials)
-    weight, _ = _linearised(model, eta[None], theta[None])
-    damped = weight / (1 + weight * unit**2)
-    means, variances = model.fixed_prior()
-    precision = (model.fixed.T * damped) @ model.fixed + np.diag(1 / variances)
-    pull = model.fixed.T @ (damped * (eta - model.offset)) + means / variances
-    root = np.linalg.inv(np.linalg.cholesky(precision)).T
-    fixed = root @ (root.T @ pull)
-    scale = np.eye(len(fixed) + len(theta)) / 2
-    scale[: len(fixed), : len(fixed)] = root
-    others = [np.zeros(len(eta))] * len(model.terms)
-    stand_ins = _stand_ins(model, weight, weight * (eta - model.offset), others)
-    location = np.concatenate([fixed, np.zeros(len(theta))])
-    return {"location": location, "scale": scale} | _warps(model, theta) | stand_ins
-
-
-def _warps(model: Model, guess: Floats) -> Coordinates:
-    """For each θ, a map from a standard normal to roughly its posterior."""
+    """Coordinates from an approximate fit, good enough for a pilot chain."""
     scores = np.linspace(-4, 4, 81)
+    quantiles = _rough_quantiles(model, scores)
+    warps = np.reshape([_warp(scores, each) for each in quantiles], (-1, 2 + len(WARP_KNOTS)))
+    field, theta = Field(model), np.array([np.median(each) for each in quantiles])
+    mode = find_mode(field, field.prior(theta), None)
+    scale = np.eye(field.count + len(theta))
+    scale[: field.count, : field.count] = mode.precision.root.T
+    pull, back = mode.score + mode.weight * (mode.eta - field.offset), np.argsort(field.rows)
+    return {
+        "location": np.concatenate([mode.x[: field.count], 0 * theta]),
+        "scale": scale,
+        "warp_level": warps[:, 0],
+        "warp_slope": warps[:, 1],
+        "warp_heights": warps[:, 2:],
+        **_stand_ins(model, mode.weight[back], pull[back], model.by_row(field.split(mode.x))),
+    }
+
+
+def _rough_quantiles(model: Model, scores: Floats) -> list[Floats]:
     try:
         # With several hyperparameters, EP would cost more than its better shape saves.
-        rough = (ep if len(guess) == 1 else laplace)(model)
-        quantiles = [rough.marginal(name).quantile(ndtr(scores)) for name in model.hyperparameters]
+        rough = (ep if len(model.hyperparameters) == 1 else laplace)(model)
     except FitError:
-        quantiles = [centre + scores for centre in guess]
-    table = np.reshape([_warp(scores, each) for each in quantiles], (-1, 2 + len(WARP_KNOTS)))
-    return {"warp_level": table[:, 0], "warp_slope": table[:, 1], "warp_heights": table[:, 2:]}
+        return [centre + scores for centre in initial_theta(model)]
+    return [rough.marginal(name).quantile(ndtr(scores)) for name in model.hyperparameters]
 
 
 def _warp(scores: Floats, quantiles: Floats) -> Floats:
@@ -77,10 +74,7 @@ def from_pilot(model: Model, chains: Chains, before: Coordinates) -> Coordinates
     """Coordinates that make a pilot's draws look like independent standard normals."""
     used = slice(None, None, max(1, len(chains.whole) // _PILOT_DRAWS_USED))
     pilot, whole = chains.draws.take(used), chains.whole[used]
-    parts = [
-        np.einsum("snk,nk->sn", effects[:, term.index], term.values)
-        for term, effects in zip(model.terms, pilot.effects, strict=True)
-    ]
+    parts = model.by_row(pilot.effects)
     eta = model.offset + pilot.fixed @ model.fixed.T + sum(parts)
     weight, score = _linearised(model, eta, pilot.theta)
     pull = score + weight * (eta.mean(axis=0) - model.offset)
@@ -90,7 +84,7 @@ def from_pilot(model: Model, chains: Chains, before: Coordinates) -> Coordinates
     doubt = len(covariance) / (len(covariance) + len(whole))
     covariance = (1 - doubt) * covariance + doubt * np.diag(np.diag(covariance) + 1e-12)
     scale = before["scale"] @ np.linalg.cholesky(covariance)
-    stand_ins = _stand_ins(model, weight, pull, [sum(means) - mean for mean in means])
+    stand_ins = _stand_ins(model, weight, pull, means)
     return before | {"location": whole.mean(axis=0), "scale": scale} | stand_ins
 
 
@@ -114,10 +108,11 @@ def _linearised(model: Model, eta: Floats, theta: Floats) -> tuple[Floats, Float
     return weight, score
 
 
-def _stand_ins(model: Model, weight: Floats, pull: Floats, others: list[Floats]) -> Coordinates:
-    """Sum the rows' Gaussian stand-ins by level, holding the other terms' effects at `others`."""
+def _stand_ins(model: Model, weight: Floats, pull: Floats, parts: list[Floats]) -> Coordinates:
+    """Sum the rows' Gaussian stand-ins by level, holding the other terms at their `parts` of η."""
     arrays = {}
-    for number, (term, rest) in enumerate(zip(model.terms, others, strict=True)):
+    for number, (term, part) in enumerate(zip(model.terms, parts, strict=True)):
+        rest = sum(parts) - part
 
         def by_level(values: Floats, term: Any = term) -> Any:
             return np.bincount(term.index, values, len(term.levels))

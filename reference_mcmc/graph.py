@@ -139,6 +139,10 @@ class _Barrier(TypeCastingOp):
     def grad(self, inputs: list[Tensor], gradients: list[Tensor]) -> list[Tensor]:
         return [self(gradients[0])]
 
+    def pullback(self, inputs: Any, outputs: Any, gradients: list[Tensor]) -> list[Tensor]:
+        """PyTensor 3's name for `grad`."""
+        return self.grad(inputs, gradients)
+
 
 def _once(value: Tensor) -> Tensor:
     """Keep PyTensor from multiplying a gradient out through `value`, which repeats work."""

@@ -70,7 +70,8 @@ def _panel(axes: Axes, comparison: Comparison, name: str, styles: style.Styles) 
     for outcome in comparison.outcomes:
         if outcome.posterior:
             marginal = outcome.posterior.marginal(name)
-            x = np.linspace(*marginal.quantile([1e-5, 1 - 1e-5]).tolist(), 400)
+            low, high = marginal.quantile([1e-5, 1 - 1e-5])
+            x = np.linspace(low, high, 400)
             axes.plot(x, marginal.density(x), **styles[outcome.label].line)
             ends += marginal.quantile([0.002, 0.998]).tolist()
     axes.set(xlim=(min(ends), max(ends)), ylim=(0, None), yticks=[], xlabel=style.short(name))

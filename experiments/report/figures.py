@@ -104,8 +104,8 @@ def _densities(axes: Axes, curves: pd.DataFrame, styles: Styles) -> None:
 def _warn(axes: Axes, lines: Sequence[str]) -> None:
     text = "\n".join(style.short(line, 44) for line in lines)
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
-    look = {"va": "top", "size": 8, "color": style.ALERT, "bbox": box if lines else None}
-    axes.text(0.01, 0.98, text, transform=axes.transAxes, **look)
+    label = axes.text(0.01, 0.98, text, transform=axes.transAxes, va="top", size=8)
+    label.set(color=style.ALERT, bbox=box if lines else None)
 
 
 def _troubles(averages: Averages) -> list[str]:

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from experiments.report.averages import METRICS, TRUTH, Averages, Cell
-from experiments.report.text import counted, decimal, listed
+from experiments.report.text import decimal, listed
 from experiments.run_data import StudyInfo
+from experiments.runner.tasks import counted
 
 REFERENCE_NAMES = {"mcmc": "MCMC", "quadrature": "quadrature"}
 

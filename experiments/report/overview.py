@@ -75,7 +75,7 @@ def _dots(axes: Axes, rows: Sequence[dict[str, Cell]], styles: Styles, floor: fl
         if found:
             x, y, reach = np.array(found).T
             axes.hlines(y, np.maximum(x - reach, floor), x + reach, styles[method].colour, lw=0.8)
-            axes.plot(x, y, **styles[method].points | {"markersize": 4.5})
+            axes.plot(x, y, **styles[method].points(4.5))
     axes.barh(
         range(0, len(rows), 2),
         1,
@@ -171,8 +171,8 @@ def cost_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
         ]
         if points:
             x, y = np.maximum(points, _FLOOR).T
-            axes.plot(x, y, **look.points | {"markersize": 4}, alpha=0.45, markeredgewidth=0)
-            large = look.points | {"markersize": 11}
+            axes.plot(x, y, **look.points(4), alpha=0.45, markeredgewidth=0)
+            large = look.points(11)
             if method in studies[0].methods:
                 axes.plot(np.median(x), np.median(y), **large, markeredgecolor="white", zorder=3)
     if not axes.lines:

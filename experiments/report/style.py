@@ -46,9 +46,13 @@ class Style:
     def line(self) -> dict[str, Any]:
         return {"color": self.colour, "linestyle": (0, self.dashes), "linewidth": 1.7}
 
-    @property
-    def points(self) -> dict[str, Any]:
-        return {"color": self.colour, "marker": self.marker, "linestyle": "none", "markersize": 5}
+    def points(self, size: float = 5) -> dict[str, Any]:
+        return {
+            "color": self.colour,
+            "marker": self.marker,
+            "linestyle": "none",
+            "markersize": size,
+        }
 
 
 # The colours are Okabe and Ito's, and then Paul Tol's. No two styles differ in colour alone.
@@ -122,7 +126,7 @@ def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
 
 
 def point_handles(styles: Styles) -> dict[str, Line2D]:
-    return {method: Line2D([], [], **look.points) for method, look in styles.items()}
+    return {method: Line2D([], [], **look.points()) for method, look in styles.items()}
 
 
 def plain_log_ticks(axis: Axis) -> None:

@@ -73,7 +73,7 @@ class _Planner:
         self.options, self.advance = options, advance
         self.methods: dict[str, Method] = {}
         self._seen: dict[tuple[int, str, int, int], _Seen | str] = {}
-        self._shipped = library._shipped() if options.reference == "stored" else {}
+        self.shipped = library.shipped() if options.reference == "stored" else {}
 
     def resolve(self, specs: Sequence[MethodLike | Method]) -> list[Method]:
         found: dict[str, Method] = {}
@@ -112,7 +112,7 @@ class _Planner:
     def _reference_of(self, data_key: str) -> tuple[str, bytes | None]:
         if self.options.reference == "quadrature":
             return f"{data_key}-quadrature-{own_fingerprint('inla_core')[:12]}", None
-        return data_key, self._shipped.get(data_key)
+        return data_key, self.shipped.get(data_key)
 
     def part(self, selected: Selected, replicates: Sequence[int], methods: list[Method]) -> Part:
         study = selected.study

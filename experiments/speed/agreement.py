@@ -37,7 +37,7 @@ def laplace_log_likelihood(model: Model, fixed: Floats, covariances: Mapping[str
     data, base = family.data(model.response, model.trials), model.fixed @ fixed + model.offset
 
     def objective(effects: Floats) -> float:
-        return family.expand(data, base + design @ effects, ())[0] - effects @ effects / 2
+        return family.expand(data, base + design @ effects, ())[0] - float(effects @ effects) / 2
 
     effects = np.zeros(design.shape[1])
     for _ in range(100):

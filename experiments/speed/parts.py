@@ -30,8 +30,8 @@ def _harness(settings: Settings) -> Results:
         "start. Memory growth is a worker's size late in a run over its size early on. Overhead "
         "is one worker's whole time over the fits' own, less 1."
     )
-    cells = ((*name.replace("_", " ").split(" ", 1), value) for name, value in ratios.items())
-    return Results([Measurement("harness", case, what, x) for case, what, x in cells], [note])
+    cells = ((name.replace("_", " ").split(" ", 1), value) for name, value in ratios.items())
+    return Results([Measurement("harness", case, what, x) for (case, what), x in cells], [note])
 
 
 PARTS = {

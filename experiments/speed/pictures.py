@@ -43,7 +43,7 @@ def peers_picture(results: Results) -> Figure:
         for row, time in enumerate(own):
             look, end = styles[time.subject], time.high or time.value
             axes.hlines(row, time.low or time.value, end, look.colour)
-            axes.plot(time.value, row, **look.points)
+            axes.plot(time.value, row, **look.points())
             place = {"xytext": (7, 0), "textcoords": "offset points", "va": "center", "size": 9}
             axes.annotate(_duration(time.value), (end, row), **place)
         axes.set_yticks(range(len(own)), [time.subject for time in own], size=9)
@@ -84,8 +84,8 @@ def growth_picture(results: Results) -> Figure:
 
 
 def _label(axes: Axes, text: str, time: Measurement, error: Measurement) -> None:
-    place = {"xytext": (7, 5), "textcoords": "offset points", "size": 8, "color": style.GREY}
-    axes.annotate(text, (time.value, error.value), **place)
+    place = time.value, error.value
+    axes.annotate(text, place, (7, 5), textcoords="offset points", size=8, color=style.GREY)
 
 
 def accuracy_picture(results: Results) -> Figure:
@@ -104,13 +104,13 @@ def accuracy_picture(results: Results) -> Figure:
         )
         if time.subject in styles:
             # auto takes quadrature here, and would hide it at an equal size.
-            points = look.points | {"markersize": 14 if time.subject == "quadrature" else 8}
+            points = look.points(14 if time.subject == "quadrature" else 8)
             (handles[time.subject],) = axes.plot(time.value, error.value, **points)
         else:
             _label(axes, time.subject.removeprefix(NUTS), time, error)
     if chains:
         x, y = [time.value for time, _ in chains], [error.value for _, error in chains]
-        line = styles["mcmc"].line | {"marker": styles["mcmc"].marker, "markersize": 8}
+        line = styles["mcmc"].points(8) | styles["mcmc"].line
         (handles["NUTS (draws)"],) = axes.plot(x, y, **line)
     axes.set(xlabel=SECONDS, ylabel=ERROR)
     axes.set_title("Table 1's design: the mean and the range over data sets")

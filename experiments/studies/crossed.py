@@ -40,7 +40,14 @@ STUDIES = (
         title="Subjects crossed with items",
         simulate=_simulate,
         replicates=50,
-        parameters=("sd[subject]", "log_prec[subject]", "sd[item]", "log_prec[item]", "Intercept", "x"),
+        parameters=(
+            "sd[subject]",
+            "log_prec[subject]",
+            "sd[item]",
+            "log_prec[item]",
+            "Intercept",
+            "x",
+        ),
         truth={"Intercept": -1.0, "x": 0.5}
         | variance_truth("subject", 1.0)
         | variance_truth("item", 0.49),

@@ -1,7 +1,7 @@
 """Clusters with equal design rows and equal sufficient statistics have one integral between them.
 
-With a canonical link, the responses meet a cluster's effects only through Σⱼ yⱼzⱼ. What else differs
-between two such clusters is linear in β, and is added back once for the whole model.
+With a canonical link, the responses meet a cluster's effects only through Σⱼ yⱼzⱼ. What else
+differs between two such clusters is linear in β, and is added back once for the whole model.
 """
 
 from typing import NamedTuple

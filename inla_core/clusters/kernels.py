@@ -114,7 +114,7 @@ def add_derivatives(
     gradient: Floats,
     curvature: Floats,
 ) -> None:
-    """The gradient is the nodes' mean score; the curvature, their mean less the scores' variance."""
+    """The gradient is the nodes' mean score; the curvature, their mean less its variance."""
     count, nodes = len(left), chances.shape[1]
     scores = np.empty((count, nodes))
     for c in range(len(counts)):
@@ -163,7 +163,7 @@ def _dot(first: Floats, second: Floats) -> float:
 def pick(
     chances: Floats, centres: Floats, offsets: Floats, cluster: Ints, uniform: Floats, noise: Floats
 ) -> Floats:
-    """A node for each draw and level, blurred in a way that keeps the nodes' mean and covariance."""
+    """A node for each draw and level, blurred so as to keep the nodes' mean and covariance."""
     out, size, blur = np.empty(noise.shape), noise.shape[2], 0.3
     for s in range(len(uniform)):
         for level, c in enumerate(cluster):

@@ -196,7 +196,7 @@ class Clusters:
     def draw_effects(
         self, frame: Frame, fixed: Floats, order: int, rng: np.random.Generator
     ) -> Floats:
-        """For each row of `fixed`, a draw of every level's effects, shaped (draw, level, effect)."""
+        """For each row of `fixed`, a draw of every level's effects: (draw, level, effect)."""
         kind = self.distinct.kind
         root = inverse_root(frame.precision)[0]
         out = rng.standard_normal((len(fixed), len(kind), self.dimensions)) @ root

@@ -6,7 +6,7 @@ from inla_core.arrays import Floats
 from inla_core.clusters.marginal import Clusters, Frame
 from inla_core.clusters.rule import ORDERS
 from inla_core.hyperprior import initial_theta
-from inla_core.integration import Design
+from inla_core.integration import Design, Target
 from inla_core.integration.design import normalised
 
 _PROBES = np.array([0.001, 0.03, 0.25, 0.5, 0.75, 0.97, 0.999])
@@ -29,9 +29,10 @@ def first_order(clusters: Clusters) -> int:
     return ladder[-3]
 
 
-def _probes(design: Design) -> tuple[list[tuple[Frame, Floats]], Floats]:
+def _probes(target: Target, design: Design) -> tuple[list[tuple[Frame, Floats]], Floats]:
     """Points across each θ's marginal, with β at its mode and one sd along each axis from it."""
-    weights, _ = normalised(design.log_weights())
+    # The moments of σ lie further out than its mass, where the integrals are harder.
+    weights = 0.8 * normalised(design.log_weights())[0] + 0.2 * np.mean(target.tilted(design), 0)
     shares = np.zeros(len(weights))
     for column in design.theta.T:
         order = np.argsort(column)
@@ -49,13 +50,15 @@ def _probes(design: Design) -> tuple[list[tuple[Frame, Floats]], Floats]:
     return probes, shares[shares > 0] / shares.sum()
 
 
-def raise_order(clusters: Clusters, design: Design, order: int, wanted: float) -> tuple[int, float]:
+def raise_order(
+    clusters: Clusters, target: Target, design: Design, order: int, wanted: float
+) -> tuple[int, float]:
     """The first order from `order` on whose error is within `wanted`, and that error.
 
     An error e in the log density moves a mean by at most sd(e) of its own sds. Here e is the
     change that the next two orders make, and its sd is taken over θ and β.
     """
-    probes, shares = _probes(design)
+    probes, shares = _probes(target, design)
     ladder, values = _ladder(clusters, order), []
     for higher in ladder:
         values.append(np.array([clusters.log_joint(*probe, higher) for probe in probes]))

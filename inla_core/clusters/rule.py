@@ -1,9 +1,9 @@
 """The nodes of each cluster's integral.
 
 In coordinates where the effects' prior is standard normal, each principal axis of a cluster's
-posterior takes the trapezoid rule in t, at mode + width × sinh(t). Unlike Gauss–Hermite nodes, these
-stay close where the likelihood bends and still reach the prior's tail, so a cluster of all zeros
-under a large σ costs only log σ more.
+posterior takes the trapezoid rule in t, at mode + width × sinh(t). Unlike Gauss–Hermite nodes,
+these stay close where the likelihood bends and still reach the prior's tail, so a cluster of all
+zeros under a large σ costs only log σ more.
 """
 
 import math

@@ -45,7 +45,8 @@ def find_aliasing(matrix: Floats, names: Sequence[str]) -> Aliasing | None:
     # The triangular factor has the same lengths and angles as the columns, in far fewer rows.
     small = np.empty((0, len(names)))
     for start in range(0, len(matrix), _CHUNK):
-        small = np.linalg.qr(np.vstack([small, matrix[start : start + _CHUNK]]), mode="r")
+        stacked = np.vstack([small, matrix[start : start + _CHUNK]])
+        small = np.asarray(np.linalg.qr(stacked, mode="r"))
     lengths = np.linalg.norm(small, axis=0)
     lengths[lengths == 0] = 1.0
     small /= lengths

@@ -129,7 +129,7 @@ def _blocks(linear: Linear, factors: frozenset[Node]) -> tuple[Block, ...]:
         if len(own) > MAX_FACTORS:
             raise InputError(f"an interaction has {len(own)} factors; the limit is {MAX_FACTORS}")
         alike.setdefault(frozenset(product) - factors, {})[product] = own
-    codings = {}
+    codings: dict[Product, list[dict[Node, bool]]] = {}
     for products in alike.values():
         codings |= pick_contrasts(products)
     return tuple(

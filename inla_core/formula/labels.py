@@ -50,7 +50,7 @@ def level_name(level: Any) -> str:
     """One spelling for each level, whatever type holds it: 2.0 is "2"."""
     if isinstance(level, str):
         return level
-    if isinstance(level, float | np.floating) and abs(level) < 2**53 and level == int(level):
+    if isinstance(level, float | np.floating) and abs(float(level)) < 2**53 and level == int(level):
         return str(int(level))
     if isinstance(level, datetime.datetime) and level.time() == datetime.time():
         return level.date().isoformat()

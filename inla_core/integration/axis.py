@@ -40,7 +40,7 @@ class LatticeMarginals:
 
     def __call__(self, number: int, weights: Floats) -> Tabulated:
         axis, keys = self.axes[number], self.keys[:, number]
-        sums = np.bincount(keys - keys.min(), weights)
+        sums = np.bincount(keys - keys.min(), weights).astype(float)
         kept = np.flatnonzero(sums > 1e-25)
         sums, t = sums[kept], (kept + keys.min()) * axis.step
         return Tabulated(axis.at(t), sums, partial(_table, axis, t, sums))

@@ -6,24 +6,25 @@ An axis's step is halved while second differences show that it misses features o
 import math
 from collections import deque
 
-
 import numpy as np
 
+from inla_core.arrays import Floats
 from inla_core.field import failure
+from inla_core.integration.axis import Axis, LatticeMarginals
 from inla_core.integration.design import Design, Node, Target
 from inla_core.integration.peak import REACH, Peak
-from inla_core.integration.axis import Axis, LatticeMarginals
 
 Key = tuple[int, ...]
 
 # By the number of dimensions: how far the log integrand must fall, the first step in conditional
 # sds, and the relative error allowed to the step.
-DROP = (0.0, 10.0, 8.5, 6.0)
-STEP = (0.0, 0.7, 0.95, 1.2)
-STEP_ERROR = (0.0, 1e-4, 1e-3, 1e-2)
+DROP = (0.0, 10.0, 8.5, 5.5)
+STEP = (0.0, 0.7, 0.95, 1.35)
+STEP_ERROR = (0.0, 1e-4, 1e-3, 2e-2)
 _WIDTH_IN_SDS = 4.0
 _LONGEST_FIRST_STEP = 0.9
 _MOST_POINTS = 60_000
+_NO_WIDTH = "a hyperparameter's prior is too narrow or too far away to integrate over"
 _NO_END = (
     "the posterior of the hyperparameters does not die away. Give them a more informative prior, "
     "such as sd[…]=exponential(1). It was still alive"
@@ -62,11 +63,9 @@ class Lattice:
         theta, log_volume = (
             np.array(part) for part in zip(*map(self._place, self.nodes), strict=True)
         )
-        warnings = tuple(
-            f"The tail of {self.target.model.hyperparameters[axis]} is too long to follow to its "
-            "end, so the moments of its sd and variance are too low. Use their quantiles."
-            for axis in sorted(self.cut_short)
-        )
+        warnings = self.target.tail_warnings(self.cut_short)
+        if any(len(set(column)) < 3 for column in theta.T.tolist()):
+            raise failure(self.target.model, theta[0].tolist(), _NO_WIDTH)
         marginals = LatticeMarginals(self.axes, np.array(list(self.nodes)))
         return Design(theta, log_volume, list(self.nodes.values()), marginals, warnings)
 
@@ -101,7 +100,7 @@ class Lattice:
                     raise failure(self.target.model, theta, _NO_END)
                 tilted_tops[axis] = max(tilted_tops[axis], tilted)
                 if not alive and tilted > tilted_tops[axis] - drop:
-                    alive = distance < REACH / 2
+                    alive = distance < 0.75 * REACH
                     self.cut_short |= set() if alive else {axis}
             for axis in range(self.dimensions if alive else 0):
                 for direction in (-1, 1):
@@ -114,8 +113,9 @@ class Lattice:
         """Start from the states along the line by which `key` was reached."""
         before, place, after = key[:axis], key[axis], key[axis + 1 :]
         line = [self.nodes.get((*before, place + direction * k, *after)) for k in (-1, -2, -3, 1)]
-        last, back, further, beyond = [node and node.state for node in line]
+        last, back, further, beyond = [node.state if node else None for node in line]
         assert last is not None
+        start: Floats
         if beyond is not None:
             start = (last + beyond) / 2
         elif back is None:
@@ -125,7 +125,7 @@ class Lattice:
         self.nodes[key] = self.target(np.array(self._place(key)[0]), start)
 
     def _reach_prior_modes(self) -> bool:
-        """Look for a second mode where a prior peaks at a variance too small for the data to see."""
+        """Look for a second mode where a prior peaks at a variance too small to be seen."""
         found, (centre, log_volume) = False, self._place(self.origin)
         for number, (axis, mode) in enumerate(zip(self.axes, self.target.prior.modes, strict=True)):
             if not axis[max(key[number] for key in self.nodes)][0] < mode < axis.centre + REACH:

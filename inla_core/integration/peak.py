@@ -44,9 +44,9 @@ def _differences(target: Target, theta: Floats, node: Node, steps: Floats) -> tu
     return (up - down) / (2 * steps), curvature / np.outer(steps, steps)
 
 
-def find_peak(target: Target) -> Peak:
+def find_peak(target: Target, start: Floats | None = None) -> Peak:
     """The peak need only be roughly right, since the integration explores from it."""
-    theta = start = initial_theta(target.model)
+    theta = start = initial_theta(target.model) if start is None else start
     node = target(theta, None)
     if not len(theta):
         return Peak(theta, node, np.zeros((0, 0)))

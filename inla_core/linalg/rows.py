@@ -10,14 +10,20 @@ from inla_core.arrays import Floats, Indices
 from inla_core.compiled import kernel
 from inla_core.linalg.triangular import solve
 
+_TILE = 1024
+"""Rows that are worked on together, so that repeated passes over them stay in the cache."""
+
 
 @kernel
 def times(fixed: Floats, columns: Indices, values: Floats, x: Floats) -> Floats:
     """Ax."""
     out, u = np.zeros(fixed.shape[1]), x[len(fixed) :]
-    for i in range(len(fixed)):
-        for j in range(len(out)):
-            out[j] += x[i] * fixed[i, j]
+    for first in range(0, len(out), _TILE):
+        tile = out[first : first + _TILE]
+        for i in range(len(fixed)):
+            own, coefficient = fixed[i, first : first + _TILE], x[i]
+            for j in range(len(tile)):
+                tile[j] += coefficient * own[j]
     for k in range(len(columns)):
         for j in range(len(out)):
             out[j] += u[columns[k, j]] * values[k, j]
@@ -87,9 +93,9 @@ def eliminate(
     starts: Indices,
     rows: Indices,
     factor: Floats,
-) -> tuple[Floats, Floats]:
-    """G = Q_uu⁻¹ZᵀWX, how the effects follow β, and the design X − ZG that is left; transposed."""
-    follow, left = np.zeros((len(fixed), len(starts) - 1)), fixed.copy()
+) -> Floats:
+    """G = Q_uu⁻¹ZᵀWX, which is how the effects follow β; transposed."""
+    follow = np.zeros((len(fixed), len(starts) - 1))
     for k in range(len(columns)):
         for j in range(len(weight)):
             weighted, column = weight[j] * values[k, j], columns[k, j]
@@ -97,29 +103,55 @@ def eliminate(
                 follow[i, column] += weighted * fixed[i, j]
     for i in range(len(fixed)):
         solve(starts, rows, factor, follow[i])
+    return follow
+
+
+@kernel
+def _left(
+    fixed: Floats, columns: Indices, values: Floats, follow: Floats, first: int, out: Floats
+) -> int:
+    """Fill `out` with the design X − ZG that is left, from row `first` on; count the rows."""
+    size = min(out.shape[1], fixed.shape[1] - first)
+    for i in range(len(fixed)):
+        row, own, effects = out[i], fixed[i, first : first + size], follow[i]
+        for j in range(size):
+            row[j] = own[j]
         for k in range(len(columns)):
-            for j in range(len(weight)):
-                left[i, j] -= follow[i, columns[k, j]] * values[k, j]
-    return follow, left
+            column, value = columns[k, first : first + size], values[k, first : first + size]
+            for j in range(size):
+                row[j] -= effects[column[j]] * value[j]
+    return size
 
 
 @kernel
 def schur(
-    follow: Floats, left: Floats, weight: Floats, entries: Indices, slots: Floats, own: Floats
+    fixed: Floats,
+    columns: Indices,
+    values: Floats,
+    follow: Floats,
+    weight: Floats,
+    entries: Indices,
+    slots: Floats,
+    own: Floats,
 ) -> Floats:
-    """(Σ_JJ)⁻¹ as a sum of positive parts, which huge counts cannot cancel away."""
-    out, pulled = np.diag(own), np.empty(follow.shape[1])
+    """The lower triangle of (Σ_JJ)⁻¹, as a sum of positive parts that huge counts cannot cancel."""
+    out, pulled, left = np.diag(own), np.empty(follow.shape[1]), np.empty((len(own), _TILE))
+    for first in range(0, len(weight), _TILE):
+        size, tile = _left(fixed, columns, values, follow, first, left), weight[first:]
+        for a in range(len(own)):
+            for b in range(a + 1):
+                total = 0.0
+                for j in range(size):
+                    total += tile[j] * left[a, j] * left[b, j]
+                out[a, b] += total
     for a in range(len(own)):
         pulled[:] = 0.0
         add_prior(entries, slots, follow[a], pulled)
         for b in range(a + 1):
             total = 0.0
-            for j in range(len(weight)):
-                total += weight[j] * left[a, j] * left[b, j]
             for j in range(len(pulled)):
                 total += pulled[j] * follow[b, j]
             out[a, b] += total
-            out[b, a] = out[a, b]
     return out
 
 
@@ -174,19 +206,28 @@ def solve_latent(
 
 
 @kernel
-def fixed_covariances(left: Floats, root: Floats, variances: Floats) -> tuple[Floats, Floats]:
+def fixed_covariances(
+    fixed: Floats, columns: Indices, values: Floats, follow: Floats, root: Floats, variances: Floats
+) -> tuple[Floats, Floats]:
     """cov(βᵢ, ηⱼ) and cov(β). The fixed effects' share of var(ηⱼ) is added to `variances`."""
-    out, own, white = np.zeros(left.shape), np.zeros(root.shape), np.empty(left.shape[1])
-    for a in range(len(left)):
-        white[:] = 0.0
+    count, out, own = len(root), np.empty(fixed.shape), np.zeros(root.shape)
+    left, white = np.empty((count, _TILE)), np.empty(_TILE)
+    for first in range(0, len(variances), _TILE):
+        size, tile = _left(fixed, columns, values, follow, first, left), variances[first:]
+        for a in range(count):
+            white[:] = 0.0
+            for b in range(a + 1):
+                for j in range(size):
+                    white[j] += root[a, b] * left[b, j]
+            for j in range(size):
+                tile[j] += white[j] ** 2
+            out[a, first : first + size] = 0.0
+            for b in range(a + 1):
+                row = out[b, first : first + size]
+                for j in range(size):
+                    row[j] += root[a, b] * white[j]
+    for a in range(count):
         for b in range(a + 1):
-            for j in range(len(white)):
-                white[j] += root[a, b] * left[b, j]
-        for j in range(len(white)):
-            variances[j] += white[j] ** 2
-        for b in range(a + 1):
-            for j in range(len(white)):
-                out[b, j] += root[a, b] * white[j]
             for c in range(a + 1):
                 own[b, c] += root[a, b] * root[a, c]
     return out, own

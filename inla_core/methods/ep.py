@@ -1,19 +1,17 @@
 """Parallel expectation propagation (Cseke and Heskes 2010).
 
-Each row's likelihood is replaced by a Gaussian site exp(shift η − ½ weight η²). A sweep factorises Q
-once, and moves every site so that η's marginal takes the mean and variance that it would have with
-the row's true likelihood put back.
+Each row's likelihood is replaced by a Gaussian site exp(shift η − ½ weight η²). A sweep factorises
+Q once, and moves every site so that η's marginal takes the mean and variance that it would have
+with the row's true likelihood put back.
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_hermitenorm
 
 from inla_core.arrays import Floats
-from inla_core.compiled import exp, kernel, log
+from inla_core.compiled import kernel
 from inla_core.families import FAMILIES
 from inla_core.field import Field, LatentPrior, Precision, failure
 from inla_core.integration import Node, Target, integrate
@@ -22,25 +20,10 @@ from inla_core.mixing import mix
 from inla_core.model import Model
 from inla_core.newton import find_mode
 from inla_core.posterior import Posterior
+from inla_core.tilted import Tilted
 
-MAX_SWEEPS = 400
+MAX_SWEEPS, _MAX_WARM_SWEEPS = 400, 30
 DAMPING = 0.8
-_ORDERS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
-_CELLS = 1_000_000
-"""The most rows × nodes that are worked on at once."""
-
-
-@cache
-def _hermite(order: int) -> tuple[Floats, Floats]:
-    nodes, weights = roots_hermitenorm(order)
-    kept = np.abs(nodes) < 11
-    return nodes[kept], np.log(weights[kept] / weights.sum())
-
-
-def _order_for(sd: float) -> int:
-    """A likelihood bends over about one unit of η, so a wide marginal needs close nodes."""
-    wanted = 6 + 5 * sd + 1.5 * sd**2
-    return next((order for order in _ORDERS if order >= wanted), _ORDERS[-1])
 
 
 class _Fixed(NamedTuple):
@@ -54,6 +37,7 @@ class ExpectationPropagation:
 
     def __init__(self, model: Model):
         self.field = Field(model)
+        self.tilted = Tilted(self.field)
         # The evidence is stationary in the sites, so its error is of second order in this.
         self.tolerance = min(5e-3, 0.06 / math.sqrt(self.field.size))
 
@@ -66,18 +50,21 @@ class ExpectationPropagation:
 
     def _converge(self, prior: LatentPrior, start: Floats | None) -> _Fixed:
         field, zero = self.field, np.zeros(self.field.size)
+        sweeps = MAX_SWEEPS if start is None else _MAX_WARM_SWEEPS
         if start is None:
             mode = find_mode(field, prior, None)
             start = np.array([mode.weight, mode.score + mode.weight * mode.eta])
         sites = np.array([np.maximum(start[0], 0.0), start[1]])
-        damping, order, last_change, last = DAMPING, 0, math.inf, None
-        for _ in range(MAX_SWEEPS):
+        damping, widest, last_change, last = DAMPING, 0.0, math.inf, None
+        for _ in range(sweeps):
             precision = Precision(field, prior, sites[0])
             x = precision.solve(field.gradient(prior, zero, sites[1] - sites[0] * field.offset)[0])
             eta = field.predictor(x)
             variances, with_rows, covariance = precision.covariances()
-            order = max(order, _order_for(math.sqrt(variances.max())))
-            tilted = self._tilted(prior, sites, eta, variances, order)
+            sd = np.sqrt(variances)
+            # Never fewer nodes than before, or sweeps could cycle between two rules.
+            widest = max(widest, float(sd.max()))
+            tilted = self.tilted(prior.family_theta, sites, eta, sd, widest)
             change = math.inf if last is None else _change(*last, eta, variances) / damping
             if change < self.tolerance:
                 _, penalty = field.gradient(prior, x, eta)
@@ -93,66 +80,6 @@ class ExpectationPropagation:
             last_change, last = change, (eta, variances)
             _update(sites, eta, variances, tilted, damping)
         raise failure(field.model, prior.theta, "expectation propagation did not converge")
-
-    def _tilted(
-        self, prior: LatentPrior, sites: Floats, eta: Floats, variances: Floats, order: int
-    ) -> Floats:
-        """Each row's log normaliser, and its first three cumulants in units of η's marginal."""
-        nodes, log_weights = _hermite(order)
-        sd, out, size = np.sqrt(variances), np.empty((4, len(eta))), _CELLS // len(nodes)
-        for first in range(0, len(eta), size):
-            rows = slice(first, first + size)
-            data = np.ascontiguousarray(self.field.data[:, rows])
-            points = _points(eta[rows], sd[rows], nodes)
-            kernels = self.field.family.log_kernel(data, points, prior.family_theta)
-            site = sites[0, rows], sites[1, rows], eta[rows], sd[rows]
-            out[:, rows] = _cumulants(kernels, *site, nodes, log_weights)
-        return out
-
-
-@kernel
-def _points(mean: Floats, sd: Floats, nodes: Floats) -> Floats:
-    out = np.empty((len(nodes), len(mean)))
-    for k in range(len(nodes)):
-        for j in range(len(mean)):
-            out[k, j] = mean[j] + sd[j] * nodes[k]
-    return out
-
-
-@kernel
-def _cumulants(
-    kernels: Floats,
-    weight: Floats,
-    shift: Floats,
-    mean: Floats,
-    sd: Floats,
-    nodes: Floats,
-    log_weights: Floats,
-) -> Floats:
-    """Of the marginal × likelihood / site, with the site scaled to 1 at the marginal's mean."""
-    linear, square = (shift - weight * mean) * sd, weight * sd * sd / 2
-    top = np.full(len(mean), -np.inf)
-    for k in range(len(nodes)):
-        row, z, log_weight = kernels[k], nodes[k], log_weights[k]
-        for j in range(len(mean)):
-            row[j] += log_weight - z * (linear[j] - z * square[j])
-            top[j] = max(top[j], row[j])
-    total, first = np.zeros(len(mean)), np.zeros(len(mean))
-    second, third = np.zeros(len(mean)), np.zeros(len(mean))
-    for k in range(len(nodes)):
-        row, z = kernels[k], nodes[k]
-        for j in range(len(mean)):
-            mass = exp(row[j] - top[j])
-            total[j] += mass
-            first[j] += mass * z
-            second[j] += mass * z * z
-            third[j] += mass * z * z * z
-    out = np.empty((4, len(mean)))
-    for j in range(len(mean)):
-        m, raw = first[j] / total[j], second[j] / total[j]
-        out[0, j], out[1, j], out[2, j] = top[j] + log(total[j]), m, raw - m * m
-        out[3, j] = third[j] / total[j] - 3 * m * raw + 2 * m**3
-    return out
 
 
 @kernel

@@ -33,18 +33,18 @@ TOLERANCE = 0.01
 _FIRST_SIZE, _LAST_SIZE = 256, 32_768
 """Points in each scrambling."""
 _DF, _HEAVY_DF = 6.0, 4.0
-"""The proposal's degrees of freedom: _DF more than its dimensions, or _HEAVY_DF if it fits badly."""
+"""The proposal's degrees of freedom: its dimensions plus _DF, or _HEAVY_DF if it fits badly."""
 
 
 def _explore(model: Model, clusters: Clusters, tolerance: float) -> tuple[Design, int, float]:
     """The design over θ, the order that meets the tolerance on it, and that order's error."""
-    clusters.order = first_order(clusters)
+    target, clusters.order = Target(model, clusters), first_order(clusters)
     while True:
-        design = integrate(Target(model, clusters))
+        design = integrate(target)
         # The design has only to cover the posterior, so its own rule may be a rough one.
-        rough, _ = raise_order(clusters, design, clusters.order, 0.25)
+        rough, _ = raise_order(clusters, target, design, clusters.order, 0.25)
         if rough == clusters.order:
-            return design, *raise_order(clusters, design, rough, tolerance / 2)
+            return design, *raise_order(clusters, target, design, rough, tolerance / 2)
         clusters.order = rough
 
 
@@ -112,7 +112,7 @@ def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
         },
         _warnings=design.warnings + (() if error <= tolerance else (missed,)),
         _sampler=partial(_sample, model, clusters, design, order, sample, weights),
-        _judge=judge_quadrature,
+        _judge=partial(judge_quadrature, design),
     )
 
 

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from known import STRUCTURES, distance, internal, random_model
 from scipy import stats
+from scipy.special import expit
 
-from inla_core import FitError, linalg, newton
+from inla_core import FitError, Model, linalg, newton
 from inla_core.families import FAMILIES
 from inla_core.field import Field, Precision
 from inla_core.linalg import sparse
@@ -16,6 +17,7 @@ from inla_core.methods import method_named
 from inla_core.methods.copula import mean_correction
 from inla_core.methods.ep import ExpectationPropagation
 from inla_core.methods.laplace import Laplace
+from inla_core.tilted import Tilted
 
 
 def random_theta(model, seed):
@@ -33,7 +35,7 @@ def assert_matches_oracle(model, theta):
     skewness = method.skewness(mode)
     assert flattened(method.field, mode.x) == pytest.approx(dense.x, abs=1e-4)
     assert mode.log_evidence(skewness.variances) == pytest.approx(dense.evidence, abs=3e-4)
-    assert mode.precision.covariances()[0] == pytest.approx(dense.v, rel=1e-4)
+    assert mode.precision.covariances()[0] == pytest.approx(dense.v[method.field.rows], rel=1e-4)
     assert skewness.sd == pytest.approx(dense.sd, rel=1e-4)
     assert skewness.shift == pytest.approx(dense.gamma1, abs=1e-4)
     assert skewness.third == pytest.approx(dense.gamma3, abs=1e-4)
@@ -58,6 +60,11 @@ def sparse_path(request, monkeypatch):
 def test_one_theta_matches_the_oracle(structure, seed, family):
     model = random_model(seed, structure, family)
     assert_matches_oracle(model, random_theta(model, seed))
+
+
+def test_more_rows_than_one_tile_match_the_oracle():
+    model = random_model(0, "slope", rows=2500)
+    assert_matches_oracle(model, random_theta(model, 0))
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)
@@ -134,3 +141,14 @@ def test_ep_matches_a_plain_dense_ep(structure, family):
     assert node.log_evidence == pytest.approx(dense.evidence, abs=2e-3)
     assert node.mean == pytest.approx(dense.x[:3], abs=2e-3)
     assert node.sd == pytest.approx(np.sqrt(np.diag(dense.covariance)[:3]), rel=3e-3)
+
+
+@pytest.mark.parametrize("sd", [0.5, 2.9, 3.1, 40.0, 3000.0])
+def test_tilted_moments_hold_for_marginals_of_any_width(sd):
+    model = Model.from_arrays([0, 1, 1, 0])
+    mean, z = sd * np.array([-1.0, 0.3, -2.0, -6.0]), np.linspace(-9, 9, 200_001)[:, None]
+    ours = Tilted(Field(model))([], np.zeros((2, 4)), mean, np.full(4, sd), sd)
+    mass = stats.norm.pdf(z) * expit((2 * model.response - 1) * (mean + sd * z)) * 9e-5
+    first = (mass * z).sum(axis=0) / mass.sum(axis=0)
+    second = (mass * (z - first) ** 2).sum(axis=0) / mass.sum(axis=0)
+    assert ours[:3] == pytest.approx(np.array([np.log(mass.sum(axis=0)), first, second]), abs=1e-3)

@@ -129,3 +129,40 @@ def test_a_model_without_hyperparameters_has_one_point():
     assert np.isfinite(posterior.summary().to_numpy()).all()
     assert posterior.verdict().trusted
     assert posterior.sample(10).theta.shape == (10, 0)
+
+
+@pytest.mark.parametrize("lattice_up_to", [3, 0])
+def test_both_designs_weigh_a_second_mode_as_brute_force_does(monkeypatch, lattice_up_to):
+    def log_density(theta):
+        modes = [stats.norm(-1, 0.3).logpdf(theta[0]), stats.norm(9, 1).logpdf(theta[0]) + 1]
+        return logsumexp(modes) + stats.norm.logpdf(theta[1])
+
+    terms = [Grouped.from_labels(name, [0, 1]) for name in "ab"]
+    priors = {"log_prec[a]": "normal(9, sd=30)", "log_prec[b]": "normal(0, sd=30)"}
+    monkeypatch.setattr(integration, "LATTICE_DIMENSIONS", lattice_up_to)
+    design = integrate(made_up(Model.from_arrays([0, 1], terms=terms, priors=priors), log_density))
+    weights, _ = normalised(design.log_weights())
+    assert weights @ (design.theta[:, 0] > 2) == pytest.approx(np.e / (1 + np.e), abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["laplace", "quadrature"])
+def test_a_moment_that_barely_exists_is_not_trusted(method):
+    whole = case("minimal_a")
+    priors = {"fixed": "normal(0, var=1)", "prec[id]": "gamma(1.1, 1)"}
+    posterior = method_named(method)(
+        Model.from_arrays(whole.response, None, whole.terms, priors=priors)
+    )
+    assert "too long to follow" in posterior.warnings[0]
+    assert not posterior.verdict().trusted
+
+
+def test_two_variances_that_can_grow_together_lose_their_moments():
+    rng, group = np.random.default_rng(0), np.repeat(np.arange(12), 6)
+    terms = [Grouped.from_labels("g", group), Grouped.from_labels("row", np.arange(72))]
+    priors = {"fixed": "normal(0, var=1)"} | {
+        f"prec[{t.group}]": "gamma(0.5, 0.0164)" for t in terms
+    }
+    y = rng.random(72) < rng.beta(2, 2, 12)[group]
+    posterior = method_named("auto")(Model.from_arrays(y, terms=terms, priors=priors))
+    assert np.isinf(posterior.marginal("var[g]").mean)
+    assert np.isfinite(posterior.marginal("sd[g]").mean)
