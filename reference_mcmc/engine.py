@@ -101,7 +101,9 @@ def compiled_for(model: Model, coordinates: Mapping[str, Any]) -> Any:
             _compiled.popitem(last=False)
     _compiled.move_to_end(shape)
     compiled = _compiled[shape]
-    return compiled.with_data(**{k: v for k, v in arrays.items() if k in compiled.shared_data})
+    # Everything that the compiled code reads is replaced, so nothing of another model can stay.
+    read = [*compiled.logp_func.get_shared(), *compiled.expand_func.get_shared()]
+    return compiled.with_data(**{variable.name: arrays[variable.name] for variable in read})
 
 
 def draw(model: Model, coordinates: Mapping[str, Any], settings: Settings, seed: int) -> Chains:
