@@ -9,7 +9,7 @@ run: $(VENV)/installed
 	$(BIN)/inla-bench run table1 figure3 --out runs/first
 
 test: $(VENV)/installed-$(EXTRAS)
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/ruff check .

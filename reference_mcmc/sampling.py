@@ -21,7 +21,8 @@ RETRIES = 3
 _FULL_DEPTH = 10
 _PILOT = engine.Settings(draws=200, tune=100, target_accept=0.8, max_depth=6, chains=1)
 _LONG_ESS = 5000
-"""From here on a retry costs far more than a careful first try."""
+"""From here on a retry costs so much that a trial run decides the first try's length."""
+_TRIAL = engine.Settings(draws=1500, tune=400, target_accept=0.8, max_depth=_FULL_DEPTH)
 _LARGEST_TRACE = 250_000_000
 """The most random effects, over all draws, that are held in memory."""
 
@@ -85,13 +86,26 @@ def _most_draws(model: Model, wanted: int) -> int:
     return most
 
 
+def _sized_by_trial(
+    model: Model, place: coordinates.Coordinates, ess: int, most: int, seed: int
+) -> tuple[coordinates.Coordinates, engine.Settings]:
+    """Better coordinates, and a length that should reach `ess`, from a short run of full chains."""
+    trial = engine.draw(model, place, _TRIAL, seed_from(f"{seed} trial"))
+    internal = trial.by_chain(model)
+    seen = diagnose(internal, internal, trial.divergences)
+    shortfall = ess / max(1.0, np.nan_to_num(min(seen.ess_bulk, seen.ess_tail)))
+    draws = min(math.ceil(1.25 * shortfall * _TRIAL.draws), 20 * ess, most)
+    settings = replace(_TRIAL, draws=draws, target_accept=0.95 if seen.divergences else 0.8)
+    return coordinates.from_pilot(model, trial, place), settings
+
+
 def sample_to_bar(model: Model, ess: int, seed: int, retries: int = RETRIES) -> Outcome:
     """A pilot, a first try and up to `retries` more. Only the last try's draws are kept."""
     settings = _first_settings(max(ess, 100))
-    if ess >= _LONG_ESS:
-        settings = replace(settings, tune=400, target_accept=0.9, max_depth=_FULL_DEPTH)
     most = _most_draws(model, settings.draws)
     place, started = _pilot(model, seed_from(f"{seed} pilot"))
+    if ess >= _LONG_ESS:
+        place, settings = _sized_by_trial(model, place, ess, most, seed)
     parameterisation = "adapted"
     for attempt in range(1 + retries):
         chains = engine.draw(model, place, settings, seed_from(f"{seed} {attempt}"))

@@ -17,7 +17,9 @@ pytestmark = pytest.mark.chains
     "name", ["fong_a", "two_a", "minimal_a", "poisson_a", "ar1_a", "slope_a", "toenail"]
 )
 def test_chains_match_the_known_posterior_to_monte_carlo_error(name):
-    reference, known = run_reference(case(name), 1000), truth(name)
+    # The sd of a long-tailed posterior has a sound error estimate only from long chains.
+    ess = 10_000 if name == "minimal_a" else 1000
+    reference, known = run_reference(case(name), ess), truth(name)
     assert not reference.flagged
     assert set(known.index) == set(case(name).internal_parameters)
     for parameter, row in known.iterrows():

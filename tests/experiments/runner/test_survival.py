@@ -18,6 +18,9 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sign
 
 
 def start(stack, *arguments, **options):
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    stack.callback(signal.signal, signal.SIGINT, before)
     process = subprocess.Popen([sys.executable, *arguments], start_new_session=True, **options)
     stack.enter_context(process)
     stack.callback(process.kill)
@@ -71,7 +74,7 @@ def test_killed_and_continued(bench, undisturbed, capsys, how):
 
         # A terminal sends Ctrl-C to the whole group; kill -9 names one process.
         (os.killpg if how == signal.SIGINT else os.kill)(run.pid, how)
-        printed = run.communicate()[1]
+        printed = run.communicate(timeout=300)[1]
     if how == signal.SIGINT:
         assert run.returncode == 130
         assert "the same command continues" in printed and "Traceback" not in printed
