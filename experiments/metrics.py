@@ -1,12 +1,13 @@
 """How far one posterior is from its reference, parameter by parameter."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from inla_core import FitError
+from inla_core import FitError, Model
+from inla_core.hyperprior import derived_tails
 from inla_core.posterior import Posterior
 from reference_mcmc import Reference
 
@@ -46,28 +47,38 @@ def summarise(posterior: Posterior, name: str) -> list[float]:
     return [mean, sd, low, high]
 
 
-def against(summary: list[float], reference: Reference | Posterior, name: str) -> list[float]:
-    """All the NUMBERS, from the first four.
+def against(
+    summaries: Mapping[str, list[float]], reference: Reference | Posterior, model: Model
+) -> dict[str, list[float]]:
+    """All the NUMBERS of each parameter, from the first four.
 
     `bias` is the difference of the means in reference sds, `variance_ratio` the posterior's
     variance over the reference's, and `coverage` the reference's mass inside the posterior's
     central 95% interval.
     """
-    mean, sd, *interval = summary
-    if isinstance(reference, Reference):
-        centre, spread = reference.mean(name), reference.sd(name)
-        below = reference.cdf(name, interval)
-    else:
-        other = reference.marginal(name)
-        centre, spread, below = float(other.mean), float(other.sd), other.cdf(interval)
-    bias, sd_ratio = _ratio(mean - centre, spread), _ratio(sd, spread)
-    coverage = float(below[1] - below[0])
-    return [*summary, centre, spread, bias, sd_ratio * sd_ratio, coverage, abs(bias)]
+    derived, scores = derived_tails(model), {}
+    for name, summary in summaries.items():
+        mean, sd, *interval = summary
+        if isinstance(reference, Reference):
+            centre, spread = reference.mean(name), reference.sd(name)
+            below = reference.cdf(name, interval)
+        else:
+            other = reference.marginal(name)
+            centre, spread, below = float(other.mean), float(other.sd), other.cdf(interval)
+        if name in derived:
+            # Draws have finite moments even where the posterior has none.
+            _, scale, tail = derived[name]
+            centre, spread = scale.existing(centre, spread, tail)
+        bias, sd_ratio = _ratio(mean - centre, spread), _ratio(sd, spread)
+        coverage = float(below[1] - below[0])
+        scores[name] = [*summary, centre, spread, bias, sd_ratio * sd_ratio, coverage, abs(bias)]
+    return scores
 
 
 def score(
     posterior: Posterior, reference: Reference | Posterior, parameters: Iterable[str]
 ) -> list[dict[str, Any]]:
     """For each parameter, its name and the NUMBERS."""
-    rows = ((name, against(summarise(posterior, name), reference, name)) for name in parameters)
+    summaries = {name: summarise(posterior, name) for name in parameters}
+    rows = against(summaries, reference, posterior.model).items()
     return [{"parameter": name, **dict(zip(NUMBERS, row, strict=True))} for name, row in rows]

@@ -10,7 +10,8 @@ from inla_core.arrays import Floats
 from inla_core.families import FAMILIES
 from inla_core.model import Model
 from inla_core.priors import Exponential, Gamma, Normal, Wishart
-from inla_core.scales import split_name
+from inla_core.scales import SCALES, Scale, derived_names, split_name
+from inla_core.terms import Term
 
 _POWERS = {"prec": 1.0, "sd": -0.5, "var": -1.0}
 """Each positive quantity is exp(power × log precision)."""
@@ -73,22 +74,44 @@ def tail_indices(model: Model) -> Floats:
     As σ grows, a level's likelihood falls like 1/σ if its rows bound the effect on both sides, and
     levels off if they do not. The posterior's tail is the prior's, times 1/σ for each bound level.
     """
-    priors = Hyperprior(model).tails
+    priors, family = Hyperprior(model).tails, FAMILIES[model.family]
+    below, above = family.bounded(model.response, model.trials)
+    effects = {
+        axis: (term, column)
+        for term, span in zip(model.terms, model.theta_spans, strict=True)
+        for axis, column in enumerate(term.values.T, span.start)
+        if np.isfinite(priors[axis])
+    }
     indices = priors.copy()
-    below, above = FAMILIES[model.family].bounded(model.response, model.trials)
-    for term, span in zip(model.terms, model.theta_spans, strict=True):
-        for axis, column in enumerate(term.values.T, span.start):
-            if np.isfinite(indices[axis]):
-                rising, falling = column > 0, column < 0
-                bound = np.zeros((2, len(term.levels)), dtype=bool)
-                bound[0, term.index[rising & below | falling & above]] = True
-                bound[1, term.index[rising & above | falling & below]] = True
-                indices[axis] += bound.all(axis=0).sum()
-    indices[len(indices) - len(FAMILIES[model.family].hyperparameters) :] += len(model.response)
-    # A term with no bound level explains the data alone, and any other can grow along with it.
-    for free in np.flatnonzero(indices == priors):
-        indices = np.minimum(indices, priors + priors[free])
+    indices[len(indices) - len(family.hyperparameters) :] += len(model.response)
+    for axis, (term, column) in effects.items():
+        indices[axis] += _bound_levels(term, column, below, above)
+    # An effect with no bound level can explain every row that it enters. Any other σ can grow
+    # along with its own, held back by the remaining rows alone.
+    for free in [axis for axis in effects if indices[axis] == priors[axis]]:
+        remaining = effects[free][1] == 0
+        for axis, (term, column) in effects.items():
+            bound = _bound_levels(term, column * remaining, below, above)
+            indices[axis] = min(indices[axis], priors[axis] + priors[free] + bound)
     return indices
+
+
+def _bound_levels(term: Term, column: Floats, below: np.ndarray, above: np.ndarray) -> int:
+    """How many levels have rows that bound their effect on `column` on both sides."""
+    rising, falling = column > 0, column < 0
+    bound = np.zeros((2, len(term.levels)), dtype=bool)
+    bound[0, term.index[rising & below | falling & above]] = True
+    bound[1, term.index[rising & above | falling & below]] = True
+    return int(bound.all(axis=0).sum())
+
+
+def derived_tails(model: Model) -> dict[str, tuple[str, Scale, float]]:
+    """For each parameter on another scale: its θ's name, the scale, and that θ's tail index."""
+    return {
+        name: (internal, SCALES[key], tail)
+        for internal, tail in zip(model.hyperparameters, tail_indices(model).tolist(), strict=True)
+        for name, key in derived_names(internal).items()
+    }
 
 
 def initial_theta(model: Model) -> Floats:

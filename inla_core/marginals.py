@@ -92,11 +92,8 @@ class Rescaled(Marginal):
 
     def __init__(self, internal: Tabulated, scale: Scale, tail: float):
         self._internal, self._scale = internal, scale
-        self.mean, self.sd = moments(scale.forward(internal.points), internal.weights)
-        if scale.sd_power >= tail:
-            self.mean = math.inf
-        if 2 * scale.sd_power >= tail:
-            self.sd = math.inf
+        mean, sd = moments(scale.forward(internal.points), internal.weights)
+        self.mean, self.sd = scale.existing(mean, sd, tail)
 
     def _quantile(self, p: Floats) -> Floats:
         return self._scale.forward(self._internal._quantile(p if self._scale.increasing else 1 - p))

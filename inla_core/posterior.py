@@ -13,10 +13,9 @@ from scipy.special import ndtr
 
 from inla_core.arrays import Floats, frozen_floats
 from inla_core.errors import InputError
-from inla_core.hyperprior import tail_indices
+from inla_core.hyperprior import derived_tails
 from inla_core.marginals import Marginal, Rescaled, Sampled, Tabulated
 from inla_core.model import Model
-from inla_core.scales import SCALES, derived_names
 
 if TYPE_CHECKING:
     from inla_core.verdict import Verdict
@@ -91,11 +90,8 @@ class Posterior:
     @cached_property
     def _marginals(self) -> dict[str, Marginal]:
         marginals: dict[str, Marginal] = dict(self._internal)
-        for internal, tail in zip(
-            self.model.hyperparameters, tail_indices(self.model), strict=True
-        ):
-            for name, key in derived_names(internal).items():
-                marginals[name] = Rescaled(self._internal[internal], SCALES[key], tail)
+        for name, (internal, scale, tail) in derived_tails(self.model).items():
+            marginals[name] = Rescaled(self._internal[internal], scale, tail)
         return marginals
 
     def marginal(self, name: str) -> Marginal:

@@ -12,6 +12,7 @@ from inla_core.arrays import Floats, Ints
 from inla_core.errors import FitWarning, InputError
 from inla_core.families import FAMILIES
 from inla_core.formula.labels import Labels, level_name
+from inla_core.hyperprior import tail_indices
 from inla_core.model import Model
 from inla_core.posterior import Draws, Posterior
 from inla_core.terms import AR1, Term
@@ -21,6 +22,16 @@ HELD = 20_000_000
 _CHUNK = 1_000_000
 _COLUMNS = ["mean", "sd", "q025", "q50", "q975"]
 _LEVELS = np.array([0.025, 0.5, 0.975])
+_LONG_TAIL = (
+    "A variance has no finite posterior mean, so an effect that the data do not bound has no "
+    "finite sd. The means and sds here are those of the draws, and can change much with the seed. "
+    "The quantiles hold."
+)
+_EXPONENTIAL_TAIL = (
+    "For a new group or time, the expected count grows like exp(σ²/2), which has no finite "
+    "posterior mean under the usual priors. Those rows' means and sds are the draws' own, and with "
+    "few groups can change much with the seed. Use the quantiles, or scale='link'."
+)
 
 _Outputs = Callable[[Draws, Floats, slice], Floats]
 """From draws, and a standard normal for each draw and term, to a (draw, output) array."""
@@ -41,6 +52,7 @@ def random_effects(posterior: Posterior, draws: int = 4000, seed: int = 0) -> pd
             start, stop = start - effect.shape[1], stop - effect.shape[1]
         return np.hstack(columns)
 
+    _warn_of_long_tails(posterior.model)
     table = _summarise(posterior, len(index), outputs, np.positive, draws, seed)
     return pd.DataFrame(table, index, _COLUMNS)
 
@@ -58,7 +70,10 @@ def fitted(
             eta += _known(effects, term.index[span], term.values[span])
         return eta
 
-    table = _summarise(posterior, len(model.response), outputs, _link(model, scale), draws, seed)
+    link = _link(model, scale)
+    if scale == "link":
+        _warn_of_long_tails(model)
+    table = _summarise(posterior, len(model.response), outputs, link, draws, seed)
     return pd.DataFrame(table, model.source.index if model.source else None, _COLUMNS)
 
 
@@ -78,6 +93,14 @@ def predict(
     for warning in new.warnings:
         warnings.warn(warning, FitWarning, stacklevel=3)
     places = [_places(t, groups) for t, (groups, _) in zip(model.terms, new.terms, strict=True)]
+    unseen = any(
+        ((own < 0) | (own >= len(term.levels))).any()
+        for term, own in zip(model.terms, places, strict=True)
+    )
+    if scale == "link":
+        _warn_of_long_tails(model)
+    elif unseen and FAMILIES[model.family].log_link:
+        warnings.warn(_EXPONENTIAL_TAIL, FitWarning, stacklevel=3)
 
     def outputs(sample: Draws, noise: Floats, span: slice) -> Floats:
         eta = sample.fixed @ new.fixed[span].T + new.offset[span]
@@ -100,6 +123,12 @@ def check_draws(draws: int, seed: int) -> None:
         raise InputError(f"draws must be a whole number from 2 to 1,000,000, not {draws!r}")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")
+
+
+def _warn_of_long_tails(model: Model) -> None:
+    """An effect that the data do not bound has moments only as far as its σ has."""
+    if (tail_indices(model) <= 2).any():
+        warnings.warn(_LONG_TAIL, FitWarning, stacklevel=4)
 
 
 def _link(model: Model, scale: str) -> _Link:

@@ -26,6 +26,10 @@ class Scale:
         with np.errstate(divide="ignore"):
             return self.inverse(np.clip(values, *self.bounds))
 
+    def existing(self, mean: float, sd: float, tail: float) -> tuple[float, float]:
+        """These estimates, or inf in their place: moments of σ are infinite from `tail` on."""
+        return mean if self.sd_power < tail else np.inf, sd if 2 * self.sd_power < tail else np.inf
+
 
 SCALES = {
     "sd": Scale(

@@ -1,6 +1,7 @@
 """Write tables as CSV, so that text stays text and no file of the user's is replaced."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,13 @@ from experiments.datafiles import cells
 from inla_core import InputError
 
 
+def csv_name(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    return "'" + text if re.match(r"[\t\r\n]|\s*[=+@-]", text) else text
+
+
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula. An apostrophe stops that."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky and cells.number(cell, ".") is None else cell
+    return csv_name(cell) if isinstance(cell, str) and cells.number(cell, ".") is None else cell
 
 
 def csv_text(table: pd.DataFrame) -> str:

@@ -60,11 +60,6 @@ def one_line(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def csv_name(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
-    return "'" + text if re.match(r"[\t\r\n]|\s*[=+@-]", text) else text
-
-
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Rows as a CSV file. Names in them have been through `csv_name`."""
     buffer = io.StringIO()

@@ -197,7 +197,7 @@ class Fitter:
         summaries = {name: summarise(posterior, name) for name in fit.parameters}
         seconds = _cpu_seconds() - self._compilation.seconds - started
         record: Record = {
-            "scores": {name: against(own, reference, name) for name, own in summaries.items()},
+            "scores": against(summaries, reference, model),
             "seconds": round(seconds, 7),
             "used": str(posterior.method),
             "flagged": bool(reference.flagged),

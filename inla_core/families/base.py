@@ -21,6 +21,8 @@ class Family(ABC):
     hyperparameters: tuple[str, ...] = ()
     quadratic = False
     """Whether the log density is quadratic in η, which makes the Laplace approximation exact."""
+    log_link = False
+    """Whether the mean is exp(η), which a long tail in σ leaves without moments."""
 
     @abstractmethod
     def check(self, y: Floats, trials: Floats) -> None:

@@ -12,6 +12,8 @@ from inla_core.families.base import Family, is_count, require
 
 
 class Poisson(Family):
+    log_link = True
+
     def check(self, y: Floats, trials: Floats) -> None:
         require(is_count(y), y, "a Poisson response must be a whole number, 0 or more")
         require(trials == 1, trials, "only the binomial family takes a number of trials")

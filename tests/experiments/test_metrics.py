@@ -3,6 +3,7 @@ import math
 import pytest
 from scipy import stats
 
+from experiments.library import find_reference
 from experiments.metrics import score
 from experiments.studies import STUDIES
 from inla_core import FitError
@@ -30,6 +31,17 @@ def test_a_moment_that_does_not_exist_is_not_a_failure():
     (row,) = score(normal(model, 0, 1), normal(model, 0, 1), ["var[id]"])
     assert row["sd"] == math.inf and math.isnan(row["variance_ratio"])
     assert row["coverage"] == pytest.approx(0.95, abs=1e-3)
+
+
+def test_stored_chains_do_not_lend_a_moment_to_a_posterior_that_has_none():
+    study = STUDIES["minimal"]
+    model = study.model(0)
+    reference = find_reference(model, study.ess)
+    assert math.isfinite(reference.mean("var[id]"))
+    sd, var = score(normal(model, 0, 1), reference, ["sd[id]", "var[id]"])
+    assert math.isfinite(sd["reference_mean"]) and sd["reference_sd"] == math.inf
+    assert var["reference_mean"] == math.inf
+    assert math.isnan(sd["bias"]) and math.isnan(var["bias"])
 
 
 @pytest.mark.parametrize("value", [math.nan, math.inf])

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from known import case
 from scipy.special import expit
 
 import inla_core
@@ -116,3 +117,21 @@ def test_a_row_that_needs_a_dropped_effect_is_warned_of():
 def test_bad_options_are_refused(posterior, options, message):
     with pytest.raises(InputError, match=message):
         posterior.fitted(**options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_new_groups_expected_count_comes_with_a_warning():
+    rng, group = np.random.default_rng(0), np.repeat(range(8), 5)
+    counts = pd.DataFrame({"id": group, "y": rng.poisson(np.exp(1 + rng.normal(size=8))[group])})
+    posterior = method_named("laplace")(Model.from_formula("y ~ 1 + (1|id)", counts, "poisson"))
+    new = pd.DataFrame({"id": [99]})
+    with pytest.warns(FitWarning, match="Use the quantiles"):
+        posterior.predict(new, draws=100)
+    posterior.predict(new, scale="link", draws=100)
+    posterior.predict(counts, draws=100)
+
+
+def test_effects_whose_variance_has_no_mean_come_with_a_warning():
+    posterior = method_named("laplace")(case("minimal_a"))
+    with pytest.warns(FitWarning, match="no finite sd"):
+        posterior.random_effects(draws=100)

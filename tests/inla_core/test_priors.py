@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from known import case, random_model
 from oracle import term_covariance
 from scipy import stats
 
-from inla_core import Exponential, Gamma, InputError, Normal, Wishart
+from inla_core import Exponential, Gamma, InputError, Model, Normal, Wishart
 from inla_core.hyperprior import Hyperprior, tail_indices
 from inla_core.priors import parse_prior
 
@@ -90,3 +91,12 @@ def test_tails_come_from_the_prior_and_the_design():
     assert tail_indices(case("two_a"))[0] == np.inf
     counts = case("poisson_a").response
     assert tail_indices(case("poisson_a"))[0] == 2 + np.count_nonzero(counts)
+
+
+@pytest.mark.parametrize(("t", "wanted"), [([0, 0, 1], 1 + 5), ([-1, 1, 1], 1 + 1)])
+def test_an_unbound_slope_frees_only_the_rows_that_it_enters(t, wanted):
+    """Each of five groups has a failure and a success, and then one more row."""
+    frame = pd.DataFrame({"id": np.repeat(range(5), 3), "t": t * 5, "y": [0, 1, 1] * 5})
+    priors = dict.fromkeys(["prec[id]", "prec[t|id]"], "gamma(0.5, 0.0164)")
+    model = Model.from_formula("y ~ 1 + (1 + t||id)", frame, priors=priors)
+    assert tail_indices(model)[0] == wanted
