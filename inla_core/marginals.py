@@ -135,15 +135,21 @@ def _kernel_table(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
 @kernel
 def kernel_density(x: Floats, values: Floats, weights: Floats, bandwidth: float) -> Floats:
     """A triweight kernel of this sd. Where x is sparser than that, it widens to keep its mass."""
-    out = np.zeros(len(x))
+    out, radii = np.zeros(len(x)), 3 * np.maximum(bandwidth, x[1:] - x[:-1])
+    # For each gap in x, the stretch that a kernel centred in it can reach.
+    firsts, lasts = np.searchsorted(x, x[:-1] - radii), np.searchsorted(x, x[1:] + radii)
     for i in range(len(values)):
-        nearest = min(max(np.searchsorted(x, values[i]), 1), len(x) - 1)
-        radius = 3 * max(bandwidth, x[nearest] - x[nearest - 1])
-        inverse, height = 1 / radius, 35 / 32 * weights[i] / radius
-        for k in range(np.searchsorted(x, values[i] - radius), len(x)):
-            if x[k] > values[i] + radius:
-                break
-            out[k] += height * (1 - ((x[k] - values[i]) * inverse) ** 2) ** 3
+        # A bisection without branches, which random values would mispredict.
+        gap, span = 0, len(radii)
+        while span > 1:
+            gap += span // 2 * (x[gap + span // 2] < values[i])
+            span -= span // 2
+        value, inverse = values[i], 1 / radii[gap]
+        height = 35 / 32 * weights[i] * inverse
+        near, sums = x[firsts[gap] : lasts[gap]], out[firsts[gap] : lasts[gap]]
+        for k in range(len(near)):
+            inside = 1 - ((near[k] - value) * inverse) ** 2
+            sums[k] += height * inside * inside * inside if inside > 0 else 0.0
     return out
 
 

@@ -108,6 +108,10 @@ def _cluster_sums(data: Floats, starts: Ints, shifts: Floats, nodes: Floats, out
     longest = np.max(starts[1:] - starts[:-1])
     growth, top = np.empty((longest, count)), np.empty(longest)
     product, linear = np.ones(count), np.empty(count)
+    scales = np.empty(shifts.shape)
+    for sample in range(len(shifts)):
+        for j in range(len(y)):
+            scales[sample, j] = exp(shifts[sample, j])
     for cluster in range(len(starts) - 1):
         first, last = starts[cluster], starts[cluster + 1]
         linear[:] = 0.0
@@ -138,7 +142,7 @@ def _cluster_sums(data: Floats, starts: Ints, shifts: Floats, nodes: Floats, out
                     room = 700.0
                 room -= need
                 level += y[j] * shift
-                scale, row = exp(shift), growth[j - first]
+                scale, row = scales[sample, j], growth[j - first]
                 for _ in range(int(trials[j])):
                     for k in range(count):
                         product[k] *= 1 + scale * row[k]

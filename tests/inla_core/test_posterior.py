@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 import inla_core
 from inla_core import InputError, Model, Posterior, skew_normal
+from inla_core.marginals import kernel_density
 from inla_core.methods import method_named
 
 
@@ -144,3 +145,13 @@ def test_the_core_loads_no_sampler_plotting_or_command_library():
     assert "'numba'" in loaded.stdout
     for name in ("pymc", "arviz", "matplotlib", "typer", "rich", "experiments", "reference_mcmc"):
         assert f"'{name}'" not in loaded.stdout
+
+
+def test_the_kernel_density_matches_a_plain_sum():
+    rng = np.random.default_rng(0)
+    x, values, weights = np.sinh(np.linspace(-3, 3, 41)), 5 * rng.normal(size=300), rng.random(300)
+    gaps = np.diff(x)[np.clip(np.searchsorted(x, values) - 1, 0, len(x) - 2)]
+    radii = 3 * np.maximum(0.3, gaps)
+    kernels = 35 / 32 * np.maximum(1 - ((x[:, None] - values) / radii) ** 2, 0) ** 3 / radii
+    assert values.min() < x[0] and values.max() > x[-1]
+    np.testing.assert_allclose(kernel_density(x, values, weights, 0.3), kernels @ weights)
