@@ -18,6 +18,7 @@ _FILES = {
     "does not exist",
     "table2.csv": "The times of Table 1's fits, in seconds",
     "manifest.json": "The command, seed, versions and hardware",
+    "speed.md": "Times beside other programs, and error against time with NUTS at several lengths",
 }
 
 

@@ -92,8 +92,9 @@ def _dots(axes: Axes, rows: Sequence[dict[str, Cell]], styles: Styles, floor: fl
 def _signed_axis(axes: Axes, reach: float) -> None:
     """Linear, unless a few large biases would hide all the others."""
     axes.axvline(0, color=style.GREY, linewidth=0.8, zorder=1)
-    if reach > 1.5:
+    if reach > 5:
         axes.set_xscale("symlog", linthresh=1, linscale=1.5)
+        axes.set_xlabel("posterior sd, logarithmic past ±1")
         steps = [0.0, 1.0, *(10.0 ** np.arange(1, 12, 1 + int(math.log10(reach)) // 3))]
         axes.xaxis.set_major_locator(FixedLocator(sorted({*steps, *(-step for step in steps)})))
         axes.xaxis.set_major_formatter(
@@ -104,7 +105,8 @@ def _signed_axis(axes: Axes, reach: float) -> None:
         low, high = axes.dataLim.intervalx
         axes.set_xlim(min(1.5 * low, -0.3), max(1.5 * high, 0.3))
     else:
-        axes.locator_params(axis="x", nbins=5)
+        axes.set_xlabel("posterior sd")
+        axes.locator_params(axis="x", nbins=6)
 
 
 def bias_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
@@ -124,8 +126,8 @@ def bias_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
     signed.set_ylim(len(rows) - 0.5, -0.5)
     signed.set_title("Bias" if by_parameter else "Bias of the log precision")
     absolute.set_title("Absolute bias" if by_parameter else "Largest absolute bias")
+    absolute.set_xlabel("posterior sd")
     for axes in (signed, absolute):
-        axes.set_xlabel("posterior sd")
         axes.tick_params(axis="x", labeltop=len(rows) > _MOST_PARAMETER_ROWS, labelsize=9)
     style.legend(figure, style.point_handles(styles))
     marks = [DAGGER] * (any(a.study.chosen for a in studies) and not by_parameter)

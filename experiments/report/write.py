@@ -28,12 +28,13 @@ def write_report(data: RunData, folder: Path) -> list[Path]:
     """Write the files of `report_files`, and return their paths in that order."""
     names, studies = report_files(data), average(data)
     contents = gather(data, studies)
+    beside = ["speed.md"] if (folder / "speed.md").exists() else []
     files: dict[str, str | bytes] = {
         "tables.csv": tables_csv(studies),
         "tables.md": tables_markdown(contents),
         "tables.tex": tables_latex(contents),
         "report.html": page(contents, studies),
-        "README.md": readme(contents, names),
+        "README.md": readme(contents, names + beside),
         "manifest.json": json.dumps(data.manifest, indent=2, ensure_ascii=False) + "\n",
         "table2.csv": times_csv(times(studies)),
         **{picture.path: picture.png for picture in (*contents.overview, *contents.figures)},
