@@ -1,5 +1,6 @@
 """Array types, and the checked read-only copies that keep a Model immutable."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,14 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Indices = NDArray[np.uint32]
 """Unsigned, so that kernels index without a test for negative values."""
+
+
+@cache
+def lower_triangle(size: int) -> tuple[Ints, Ints]:
+    """np.tril_indices, which is slow beside a small fit. The arrays are shared, so read-only."""
+    rows, columns = np.tril_indices(size)
+    rows.flags.writeable = columns.flags.writeable = False
+    return rows, columns
 
 
 def frozen_floats(values: ArrayLike, what: str, shape: tuple[int | None, ...]) -> Floats:

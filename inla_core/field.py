@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from inla_core import linalg
-from inla_core.arrays import Floats, Indices
+from inla_core.arrays import Floats, Indices, lower_triangle
 from inla_core.compiled import kernel
 from inla_core.errors import FitError
 from inla_core.families import FAMILIES
@@ -48,7 +49,7 @@ class Field:
         self.fixed_precision = 1 / variances
         self._fixed_log_det = -float(np.log(variances).sum())
 
-        firsts = np.cumsum([0, *(term.size for term in model.terms)])
+        firsts = list(accumulate((term.size for term in model.terms), initial=0))
         columns, values = [], []
         for first, term in zip(firsts, model.terms, strict=False):
             width = len(term.effects)
@@ -57,12 +58,12 @@ class Field:
         shape = (len(columns), len(model.response))
         by_row = np.array(columns, dtype=np.int64).reshape(shape)
         self.pattern = linalg.analyse(model.terms, by_row)
-        self.positions = np.split(self.pattern.position, firsts[1:])[:-1]
+        self.positions = [self.pattern.position[a:b] for a, b in pairwise(firsts)]
         """For each term, where its flattened effects stand in u."""
         by_row = self.pattern.position[by_row]
         self.values = np.array(values).reshape(shape)
         self.design = (model.fixed[order].T.copy(), by_row.astype(np.uint32), self.values)
-        lower, upper = np.tril_indices(len(by_row))
+        lower, upper = lower_triangle(len(by_row))
         self.places = self.pattern.locate(by_row[lower], by_row[upper]).astype(np.uint32)
         self.entries = self._prior_entries()
 

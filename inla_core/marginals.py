@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inla_core.arrays import Floats
-from inla_core.compiled import kernel
+from inla_core.compiled import exp, kernel
 from inla_core.errors import InputError
 from inla_core.scales import Scale
 
@@ -113,10 +113,15 @@ def smoothed(values: Floats, weights: Floats) -> Tabulated:
     return Tabulated(values, weights, lambda: _kernel_table(values, weights))
 
 
+@kernel
 def stretched_grid(centre: float, width: float, low: float, high: float, size: int) -> Floats:
     """From low to high, evenly spaced within `width` of the centre and ever wider outside."""
-    ends = np.arcsinh([(low - centre) / width, (high - centre) / width])
-    return centre + width * np.sinh(ends[0] + np.arange(size) * ((ends[1] - ends[0]) / (size - 1)))
+    first, last = math.asinh((low - centre) / width), math.asinh((high - centre) / width)
+    out = np.empty(size)
+    for k in range(size):
+        rising = exp(first + k * (last - first) / (size - 1))
+        out[k] = centre + width * (rising - 1 / rising) / 2
+    return out
 
 
 def _kernel_table(values: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -11,9 +11,12 @@ from inla_core.marginals import Tabulated, stretched_grid
 
 _K = math.sqrt(2) * (4 - math.pi) / math.pi**1.5
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+_NEGLIGIBLE = 1e-7
+"""A component this light, against the heaviest, is left out of a density."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 
 
+@kernel
 def standardised(third: Floats) -> tuple[Floats, Floats, Floats]:
     """The location, scale ω and shape α with mean 0, variance 1 and α/ω = ∛(γ₃/k)."""
     ratio = np.cbrt(third / _K)
@@ -51,23 +54,12 @@ def normal_scores(s: Floats, third: Floats) -> tuple[Floats, Floats]:
     return side * ndtri_exp(log_share), _log_pdf(z, shape) - np.log(scale)
 
 
-def density(x: Floats, weights: Floats, means: Floats, sds: Floats, thirds: Floats) -> Floats:
-    """Of a mixture of skew normals, at x."""
-    location, scale, shape = standardised(thirds)
-    heights = weights * math.sqrt(2 / math.pi)
-    return _mixture_density(x, heights, means + sds * location, sds * scale, shape)
-
-
 def mixture(weights: Floats, means: Floats, sds: Floats, thirds: Floats) -> Tabulated:
     """The mixture of skew normals with these means, sds and standardised third derivatives."""
 
     def table() -> tuple[Floats, Floats]:
-        kept = weights > 1e-7 * weights.max()
-        share, mean, sd = weights[kept], means[kept], sds[kept]
-        heaviest = np.argmax(share)
-        low, high = np.min(mean - 6.5 * sd), np.max(mean + 6.5 * sd)
-        x = stretched_grid(mean[heaviest], 2 * sd[heaviest], low, high, 320)
-        return x, density(x, share, mean, sd, thirds[kept])
+        x = stretched_grid(*_extent(weights, means, sds), 320)
+        return x, density(x, weights, means, sds, thirds)
 
     # Two points for each component give the mixture's mean and variance exactly.
     points = np.concatenate([means - sds, means + sds])
@@ -75,15 +67,25 @@ def mixture(weights: Floats, means: Floats, sds: Floats, thirds: Floats) -> Tabu
 
 
 @kernel
-def _mixture_density(
-    x: Floats, weights: Floats, location: Floats, scale: Floats, shape: Floats
-) -> Floats:
-    """Σ weights/scale × exp(−z²/2) Φ(shape z). Φ is Abramowitz and Stegun's 26.2.17."""
-    out = np.zeros(len(x))
+def _extent(weights: Floats, means: Floats, sds: Floats) -> tuple[float, float, float, float]:
+    """The centre and width of a mixture's heaviest part, and the ends of all that count."""
+    heaviest, low, high = np.argmax(weights), np.inf, -np.inf
     for i in range(len(weights)):
-        height, inverse = weights[i] / scale[i], 1 / scale[i]
-        for k in range(len(x)):
-            z = (x[k] - location[i]) * inverse
+        if weights[i] > _NEGLIGIBLE * weights[heaviest]:
+            low, high = min(low, means[i] - 6.5 * sds[i]), max(high, means[i] + 6.5 * sds[i])
+    return means[heaviest], 2 * sds[heaviest], low, high
+
+
+@kernel
+def density(x: Floats, weights: Floats, means: Floats, sds: Floats, thirds: Floats) -> Floats:
+    """Of a mixture of skew normals, at x. Φ is Abramowitz and Stegun's 26.2.17."""
+    location, scale, shape = standardised(thirds)
+    out, least = np.zeros(len(x)), _NEGLIGIBLE * weights.max()
+    for i in range(len(weights)):
+        centre, inverse = means[i] + sds[i] * location[i], 1 / (sds[i] * scale[i])
+        height = weights[i] * math.sqrt(2 / math.pi) * inverse
+        for k in range(len(x) if weights[i] > least else 0):
+            z = (x[k] - centre) * inverse
             a = shape[i] * z
             t = 1 / (1 + 0.2316419 * abs(a))
             series = 1.781477937 + t * (-1.821255978 + t * 1.330274429)

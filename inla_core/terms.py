@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from inla_core.arrays import Floats, Ints, frozen_floats
+from inla_core.arrays import Floats, Ints, frozen_floats, lower_triangle
 from inla_core.errors import InputError
 from inla_core.limits import check_limit
 
@@ -101,7 +101,7 @@ class Grouped(Term):
 
     def pattern(self) -> tuple[Ints, Ints, Ints]:
         width = len(self.effects)
-        rows, columns = np.tril_indices(width)
+        rows, columns = lower_triangle(width)
         first = width * np.arange(len(self.levels))[:, None]
         slots = np.tile(np.arange(len(rows)), len(self.levels))
         return (first + rows).ravel(), (first + columns).ravel(), slots

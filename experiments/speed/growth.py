@@ -20,10 +20,10 @@ _DESIGNS = {"random intercepts": (unbalanced, 10_000), "AR1 series": (series, 1_
 _WARM_UP_ROWS = 350
 
 _NOTE = (
-    "The whole call of copula, warm and on one thread, by number of rows. The random intercepts "
-    "have unbalanced groups and a continuous covariate. The process's peak includes Python, its "
-    "libraries and the data. The fit's own is what tracemalloc sees in one further call, which "
-    "leaves out the sparse factorisation's own memory."
+    "The whole call of copula, warm and on one thread, with the sizes taking turns. The random "
+    "intercepts have unbalanced groups and a continuous covariate. Memory is measured in a fresh "
+    "process for each size, whose peak includes Python, its libraries and the data. The fit's own "
+    "is what tracemalloc sees in one further call."
 )
 
 
@@ -37,14 +37,15 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def _measure_here(design: str, rows: int, rounds: int) -> dict[str, list[float]]:
+def _memory_here(design: str, rows: int) -> dict[str, list[float]]:
     make, _ = _DESIGNS[design]
     make(_WARM_UP_ROWS).fit("copula")
     fit = partial(make(rows).fit, "copula")
-    seconds, peak = interleaved({SECONDS: on_cpu(fit)}, rounds), _peak_megabytes()
+    fit()
+    peak = _peak_megabytes()
     tracemalloc.start()
     fit()
-    return seconds | {PEAK: [peak], ALLOCATED: [tracemalloc.get_traced_memory()[1] / 1e6]}
+    return {PEAK: [peak], ALLOCATED: [tracemalloc.get_traced_memory()[1] / 1e6]}
 
 
 def measure(settings: Settings) -> Results:
@@ -53,11 +54,14 @@ def measure(settings: Settings) -> Results:
         # Compiled here, so that the compiler's memory is in no child's peak.
         make(_WARM_UP_ROWS).fit("copula")
         sizes = (100, 1_000) if settings.quick else (smallest, 10 * smallest, 100 * smallest)
-        found = []
+        tell(f"growth: {design}, up to {sizes[-1]:,} rows")
+        fits = {str(rows): on_cpu(partial(make(rows).fit, "copula")) for rows in sizes}
+        # Twice the rounds, since the largest size sits most of them out.
+        seconds, found = interleaved(fits, 2 * settings.repeats), []
         for rows in sizes:
-            tell(f"growth: {design}, {rows:,} rows")
-            command = [sys.executable, "-m", __name__, design, str(rows), str(settings.repeats)]
-            answer = json.loads(output_of(command, f"the fit of {rows:,} rows of {design}"))
+            command = [sys.executable, "-m", __name__, design, str(rows)]
+            memory = json.loads(output_of(command, f"the fit of {rows:,} rows of {design}"))
+            answer = {SECONDS: seconds[str(rows)], **memory}
             found.append([Measurement.median(q, str(rows), design, x) for q, x in answer.items()])
         results.measurements += [measurement for size in found for measurement in size]
         results.measurements += [
@@ -71,4 +75,4 @@ def measure(settings: Settings) -> Results:
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure_here(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))))
+    print(json.dumps(_memory_here(sys.argv[1], int(sys.argv[2]))))

@@ -122,7 +122,6 @@ def _table(
     heaviest, seen = np.argmax(prior), values[weights.points > 1e-9]
     centre, sd = means[heaviest], sds[heaviest]
     x = stretched_grid(centre, 2 * sd, seen.min() - 2 * sd, seen.max() + 2 * sd, 320)
-    kept = prior > 1e-7 * prior[heaviest]
-    control = skew_normal.density(x, prior[kept], means[kept], sds[kept], 0 * sds[kept])
+    control = skew_normal.density(x, prior, means, sds, 0 * sds)
     bandwidth = 0.9 * sd * float(weights.points @ weights.points) ** 0.2
     return x, np.maximum(control + kernel_density(x, values, weights.difference, bandwidth), 0)

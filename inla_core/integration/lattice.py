@@ -44,6 +44,7 @@ class Lattice:
         self.origin = (0,) * self.dimensions
         self.nodes: dict[Key, Node] = {self.origin: peak.node}
         self.tilts = (-target.powers / 2).tolist()
+        self._places: dict[Key, tuple[list[float], float]] = {}
         self.top = -math.inf
         self.cut_short: set[int] = set()
 
@@ -53,6 +54,7 @@ class Lattice:
             self._fill()
         while (axis := self._coarse_axis()) is not None:
             self.axes[axis] = self.axes[axis].halved()
+            self._places.clear()
             self.nodes = {
                 (*key[:axis], 2 * key[axis], *key[axis + 1 :]): node
                 for key, node in self.nodes.items()
@@ -71,12 +73,10 @@ class Lattice:
 
     def _place(self, key: Key) -> tuple[list[float], float]:
         """θ, and the log of the volume that it stands for."""
-        theta, log_volume = [], 0.0
-        for axis, place in zip(self.axes, key, strict=True):
-            value, log_length = axis[place]
-            theta.append(value)
-            log_volume += log_length
-        return theta, log_volume
+        if key not in self._places:
+            pairs = [axis[place] for axis, place in zip(self.axes, key, strict=True)]
+            self._places[key] = [value for value, _ in pairs], sum(length for _, length in pairs)
+        return self._places[key]
 
     def _fill(self) -> None:
         """Evaluate the neighbours of every point at which some integrand is alive.

@@ -26,8 +26,10 @@ def _height(node: Node) -> float:
     return node.log_evidence + node.log_prior
 
 
-def _differences(target: Target, theta: Floats, node: Node, steps: Floats) -> tuple[Floats, Floats]:
-    """The gradient, and minus the Hessian."""
+def _differences(
+    target: Target, theta: Floats, node: Node, steps: Floats
+) -> tuple[Floats, Floats, list[Floats]]:
+    """The gradient, minus the Hessian, and how far each step moves the state."""
     assert node.state is not None
     moves, centre = np.diag(steps), _height(node)
     up, down, shifts = np.zeros(len(theta)), np.zeros(len(theta)), []
@@ -41,7 +43,7 @@ def _differences(target: Target, theta: Floats, node: Node, steps: Floats) -> tu
     for a, b in combinations(range(len(theta)), 2):
         both = _height(target(theta + moves[a] + moves[b], node.state + shifts[a] + shifts[b]))
         curvature[a, b] = curvature[b, a] = up[a] + up[b] - (both - centre)
-    return (up - down) / (2 * steps), curvature / np.outer(steps, steps)
+    return (up - down) / (2 * steps), curvature / steps / steps[:, None], shifts
 
 
 def find_peak(target: Target, start: Floats | None = None) -> Peak:
@@ -52,18 +54,17 @@ def find_peak(target: Target, start: Floats | None = None) -> Peak:
         return Peak(theta, node, np.zeros((0, 0)))
     steps = np.full(len(theta), _WIDEST_DIFFERENCE)
     for _ in range(300):
-        gradient, curvature = _differences(target, theta, node, steps)
+        gradient, curvature, shifts = _differences(target, theta, node, steps)
         values, vectors = np.linalg.eigh(curvature)
-        curvature = vectors * np.maximum(np.abs(values), _WIDEST_SD**-2) @ vectors.T
-        step = np.linalg.solve(curvature, gradient)
-        wanted = np.minimum(np.diag(curvature) ** -0.5, _WIDEST_DIFFERENCE)
+        values = np.maximum(np.abs(values), _WIDEST_SD**-2)
+        curvature, step = vectors * values @ vectors.T, vectors @ (gradient @ vectors / values)
+        wanted = np.minimum(curvature.diagonal() ** -0.5, _WIDEST_DIFFERENCE)
         settled = (steps < 2.5 * wanted).all()
         if settled and step @ gradient < 0.25:
             return Peak(theta, node, curvature)
-        steps = wanted
         step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
         for _ in range(6):
-            trial = target(theta + step, node.state)
+            trial = target(theta + step, node.state + (step / steps) @ shifts)
             if _height(trial) > _height(node):
                 theta, node = theta + step, trial
                 break
@@ -71,6 +72,7 @@ def find_peak(target: Target, start: Floats | None = None) -> Peak:
         else:
             if settled:
                 return Peak(theta, node, curvature)
+        steps = wanted
         if np.abs(theta - start).max() > REACH:
             break
     raise failure(

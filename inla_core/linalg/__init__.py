@@ -1,6 +1,7 @@
 """Factorisations of the random effects' block of Q: one interface, `Pattern`, and two kinds."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -26,9 +27,9 @@ def analyse(terms: Sequence[Term], columns: Ints) -> Pattern:
         width = len(columns)
         levels = len(terms[0].levels) if terms else 0
         table = np.arange(levels * width).reshape(levels, width)
-        parts = np.split(table, np.cumsum([len(term.effects) for term in terms]), axis=1)
-        position = np.concatenate([part.ravel() for part in parts])
-        return Blocks(position, np.tile(np.arange(width, 0, -1), levels))
+        bounds = pairwise([*accumulate((len(term.effects) for term in terms), initial=0), width])
+        position = np.concatenate([table[:, a:b].ravel() for a, b in bounds])
+        return Blocks(position, (width - table % max(width, 1)).ravel())
     if len(terms) == 1 and isinstance(terms[0], AR1):
         return Blocks(np.arange(terms[0].size), np.append(np.full(terms[0].size - 1, 2), 1))
     return analyse_sparse(terms, columns)

@@ -22,7 +22,7 @@ from inla_core.posterior import Posterior
 from inla_core.skew_normal import normal_scores
 
 XI = 5.0
-"""The paper prints 10, but its tables follow code that amounts to 5: see docs/methods.md."""
+"""The paper prints 10, but its tables follow code that amounts to 5. See docs/reproduction.md."""
 _FAR, _FAR_SHARE = 4.0, 0.05
 """A warning is due if this share of the posterior is this many plain sds from the plain mean."""
 

@@ -41,7 +41,7 @@ def test_moments_that_do_not_exist_are_infinite_and_noted():
 
 @pytest.mark.parametrize("third", [-3.0, -0.2, 0.0, 0.01, 0.7])
 def test_the_skew_normal_is_standardised(third):
-    location, scale, shape = skew_normal.standardised(np.array(third))
+    location, scale, shape = np.ravel(skew_normal.standardised(np.array([third])))
     law = stats.skewnorm(shape, location, scale)
     assert (law.mean(), law.var()) == pytest.approx((0, 1), abs=1e-12)
     assert (shape / scale) ** 3 * 2**0.5 * (4 - np.pi) / np.pi**1.5 == pytest.approx(third)
@@ -52,7 +52,7 @@ def test_the_skew_normal_is_standardised(third):
 @pytest.mark.parametrize("third", [-0.8, 0.05, 0.8])
 @pytest.mark.parametrize("s", [-60.0, -9.0, -3.0, -0.2, 1.5, 5.0, 45.0])
 def test_normal_scores_hold_where_the_cdf_underflows(s, third):
-    location, scale, shape = skew_normal.standardised(np.array(third))
+    location, scale, shape = np.ravel(skew_normal.standardised(np.array([third])))
     law, side = stats.skewnorm(shape, location, scale), np.sign(s)
     ratio = integrate.quad(
         lambda t: np.exp(law.logpdf(s + side * t) - law.logpdf(s)), 0, 12, points=[0.01, 0.1, 1]
