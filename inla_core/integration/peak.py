@@ -1,5 +1,6 @@
 """The mode of θ and the curvature there, by Newton steps on finite differences."""
 
+import math
 from itertools import combinations
 from typing import NamedTuple
 
@@ -32,7 +33,8 @@ def _differences(
     """The gradient, minus the Hessian, and how far each step moves the state."""
     assert node.state is not None
     moves, centre = np.diag(steps), _height(node)
-    up, down, shifts = np.zeros(len(theta)), np.zeros(len(theta)), []
+    up, down = np.zeros(len(theta)), np.zeros(len(theta))
+    shifts: list[Floats] = []
     for axis, move in enumerate(moves):
         above = target(theta + move, node.state)
         assert above.state is not None
@@ -44,6 +46,17 @@ def _differences(
         both = _height(target(theta + moves[a] + moves[b], node.state + shifts[a] + shifts[b]))
         curvature[a, b] = curvature[b, a] = up[a] + up[b] - (both - centre)
     return (up - down) / (2 * steps), curvature / steps / steps[:, None], shifts
+
+
+def _foretold(rise: float, step: Floats, gradient: Floats, curvature: Floats) -> bool:
+    """Whether a step ended within half an sd of the peak, with a curvature that still serves.
+
+    Over s sds, a miss m in the quadratic's rise means a cubic term that adds 3m/s to the slope and
+    6m/s² to the curvature.
+    """
+    length, promised = math.sqrt(step @ curvature @ step), float(step @ gradient)
+    miss = abs(rise - promised + length**2 / 2)
+    return abs(promised - length**2) + 3 * miss < length / 2 and 6 * miss < length**2 / 4
 
 
 def find_peak(target: Target, start: Floats | None = None) -> Peak:
@@ -65,7 +78,9 @@ def find_peak(target: Target, start: Floats | None = None) -> Peak:
         step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
         for _ in range(6):
             trial = target(theta + step, node.state + (step / steps) @ shifts)
-            if _height(trial) > _height(node):
+            if (rise := _height(trial) - _height(node)) > 0:
+                if settled and len(theta) == 1 and _foretold(rise, step, gradient, curvature):
+                    return Peak(theta + step, trial, curvature)
                 theta, node = theta + step, trial
                 break
             step /= 2
