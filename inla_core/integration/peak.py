@@ -77,7 +77,7 @@ def find_peak(target: Target, start: Floats | None = None) -> Peak:
             return Peak(theta, node, curvature)
         step *= _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)
         for _ in range(6):
-            trial = target(theta + step, node.state + (step / steps) @ shifts)
+            trial = target(theta + step, node.state + np.tensordot(step / steps, shifts, 1))
             if (rise := _height(trial) - _height(node)) > 0:
                 if settled and len(theta) == 1 and _foretold(rise, step, gradient, curvature):
                     return Peak(theta + step, trial, curvature)
