@@ -87,7 +87,8 @@ def test_accuracy_ranks_the_methods_against_quadrature(tmp_path):
     assert (tmp_path / "speed_accuracy.png").exists()
 
 
-def test_growth_measures_each_size_in_a_process_of_its_own(monkeypatch):
+@pytest.mark.filterwarnings("ignore::inla_core.FitWarning")
+def test_growth_measures_time_and_memory_at_each_size(monkeypatch):
     monkeypatch.delitem(growth._DESIGNS, "AR1 series")
     results = growth.measure(Settings(1, quick=True))
     small, large = results.select(growth.ALLOCATED)
