@@ -143,7 +143,12 @@ class Precision:
     def covariances(self) -> tuple[Floats, Floats, Floats]:
         """vⱼ = var(ηⱼ), cov(βᵢ, ηⱼ) with a row for each i, and the covariance of β."""
         field = self.field
-        return _covariances(*field.design, *self.factor, field.places, self.follow, self.root)
+        # NumPy asks for huge pages and Numba does not, which on large data costs many page faults.
+        with_rows = np.empty(field.design[0].shape)
+        variances, covariance = _covariances(
+            *field.design, *self.factor, field.places, self.follow, self.root, with_rows
+        )
+        return variances, with_rows, covariance
 
     def sample(self, noise: Floats) -> Floats:
         """Rows of standard normal noise, turned into draws from N(0, Q⁻¹)."""
@@ -189,11 +194,12 @@ def _covariances(
     places: Indices,
     follow: Floats,
     root: Floats,
-) -> tuple[Floats, Floats, Floats]:
+    with_rows: Floats,
+) -> tuple[Floats, Floats]:
     inverse = triangular.selected_inverse(starts, below, factor)
     variances = rows.row_variances(places, values, inverse)
-    with_rows, covariance = rows.fixed_covariances(fixed, columns, values, follow, root, variances)
-    return variances, with_rows, covariance
+    covariance = rows.fixed_covariances(fixed, columns, values, follow, root, variances, with_rows)
+    return variances, covariance
 
 
 @kernel

@@ -1,6 +1,6 @@
 import sys
 
-from experiments.cli import main
+from experiments.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

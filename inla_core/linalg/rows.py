@@ -207,10 +207,16 @@ def solve_latent(
 
 @kernel
 def fixed_covariances(
-    fixed: Floats, columns: Indices, values: Floats, follow: Floats, root: Floats, variances: Floats
-) -> tuple[Floats, Floats]:
-    """cov(βᵢ, ηⱼ) and cov(β). The fixed effects' share of var(ηⱼ) is added to `variances`."""
-    count, out, own = len(root), np.empty(fixed.shape), np.zeros(root.shape)
+    fixed: Floats,
+    columns: Indices,
+    values: Floats,
+    follow: Floats,
+    root: Floats,
+    variances: Floats,
+    out: Floats,
+) -> Floats:
+    """cov(β). `out` gets cov(βᵢ, ηⱼ), and β's share of var(ηⱼ) is added to `variances`."""
+    count, own = len(root), np.zeros(root.shape)
     left, white = np.empty((count, _TILE)), np.empty(_TILE)
     for first in range(0, len(variances), _TILE):
         size, tile = _left(fixed, columns, values, follow, first, left), variances[first:]
@@ -230,4 +236,4 @@ def fixed_covariances(
         for b in range(a + 1):
             for c in range(a + 1):
                 own[b, c] += root[a, b] * root[a, c]
-    return out, own
+    return own
