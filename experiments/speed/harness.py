@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,14 @@ from experiments.runner.collect import scores
 from experiments.runner.compute import compute
 from experiments.runner.options import Options
 from experiments.runner.tasks import Outcome
+from experiments.speed import measurement
+from experiments.speed.measurement import Measurement, Settings
 from experiments.store.results import Results
 from experiments.studies.intercepts import TABLE1
 from inla_core import FitError
+
+_MOST_ROUNDS = 3
+"""One round takes minutes, over which a shared machine's speed can drift."""
 
 
 class _Run(NamedTuple):
@@ -71,36 +77,48 @@ def _growth(memory: list[tuple[int, float]]) -> float:
     return near(0.95) / near(0.15)
 
 
-def harness_ratios(chains: int = 200, fits: int = 10_000) -> dict[str, float]:
-    """Run Table 1's study on one worker and on two. A size of 0 leaves that part out.
-
-    `chains` is a number of fresh references, and `fits` a number of fits by Table 1's own methods
-    (and by `copula` with other thresholds, beyond 4,000), against the shipped references.
-
-    A `speedup` is two workers' throughput over one's, from start to end; a `steady_speedup` leaves
-    out the workers' start. `overhead` is one worker's whole time over the fits' own, less 1.
-    """
-    ratios: dict[str, float] = {}
-    methods: tuple[str, ...]
-    for name, size in {"chains": chains, "fits": fits}.items():
-        if not size:
-            continue
-        if name == "chains":
-            methods, replicates, reference = ("laplace",), size, "mcmc"
-        else:
-            count = max(len(TABLE1.methods), -(-size // TABLE1.replicates))
-            more = (f"copula(xi={xi})" for xi in range(1, count - len(TABLE1.methods) + 1))
-            methods, replicates, reference = (*TABLE1.methods, *more), -(-size // count), "stored"
-        one, two = (
-            _run(methods, Options(replicates=replicates, reference=reference, jobs=jobs), 4)
-            for jobs in (1, 2)
-        )
-        ratios |= {
-            f"{name}_speedup": one.seconds / two.seconds,
-            f"{name}_steady_speedup": two.steady_rate / one.steady_rate,
-            f"{name}_memory_growth": _growth(one.memory),
-            f"{name}_memory_megabytes": one.memory[-1][1],
-        }
-        if name == "fits":
-            ratios["fits_overhead"] = one.seconds / one.fit_seconds - 1
+def _pair(methods: tuple[str, ...], options: Options, order: tuple[int, int]) -> dict[str, float]:
+    runs = {jobs: _run(methods, replace(options, jobs=jobs), 4) for jobs in order}
+    one, two = runs[1], runs[2]
+    ratios = {
+        "speedup": one.seconds / two.seconds,
+        "steady speedup": two.steady_rate / one.steady_rate,
+        "memory growth": _growth(one.memory),
+        "memory megabytes": one.memory[-1][1],
+    }
+    if options.reference == "stored":
+        ratios["overhead"] = one.seconds / one.fit_seconds - 1
     return ratios
+
+
+def _chains(count: int) -> tuple[tuple[str, ...], Options]:
+    return ("laplace",), Options(replicates=count, reference="mcmc")
+
+
+def _fits(count: int) -> tuple[tuple[str, ...], Options]:
+    """Table 1's own methods, and as many more thresholds of `copula` as make up the count."""
+    methods = max(len(TABLE1.methods), -(-count // TABLE1.replicates))
+    more = (f"copula(xi={xi})" for xi in range(1, methods - len(TABLE1.methods) + 1))
+    return (*TABLE1.methods, *more), Options(replicates=-(-count // methods), reference="stored")
+
+
+def measure(settings: Settings) -> measurement.Results:
+    chains, fits = (8, 40) if settings.quick else (200, 10_000)
+    chains *= settings.chains
+    rounds = min(settings.repeats, _MOST_ROUNDS)
+    note = (
+        f"Table 1's study with {chains:,} fresh references, and with {fits:,} fits against stored "
+        "ones. Each round runs it on one worker and on two, which take turns to go first. A "
+        "speedup is two workers' throughput over one's, and a steady one leaves out their start. "
+        "Memory growth is a worker's size late in a run over its size early on. Overhead is one "
+        "worker's whole time over the fits' own, less 1."
+    )
+    results = measurement.Results(notes=[note])
+    cases = {"chains": _chains(chains)} if chains else {}
+    for case, work in (cases | {"fits": _fits(fits)}).items():
+        pairs = [_pair(*work, (2, 1) if turn % 2 else (1, 2)) for turn in range(rounds)]
+        results.measurements += [
+            Measurement.median("harness", case, what, [pair[what] for pair in pairs])
+            for what in pairs[0]
+        ]
+    return results

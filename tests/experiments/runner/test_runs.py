@@ -17,7 +17,8 @@ from experiments.run_data import HISTOGRAM, SCORE_TYPES
 from experiments.runner.schedule import Schedule
 from experiments.runner.tasks import Job, Outcome
 from experiments.selection import select
-from experiments.speed.harness import harness_ratios
+from experiments.speed import harness
+from experiments.speed.measurement import Settings
 from experiments.store.finished import read_run
 from experiments.studies import STUDIES
 from reference_mcmc.engine import load_libraries
@@ -187,6 +188,7 @@ def test_batches_grow_to_half_a_second_and_hold_each_job_once(seconds, largest):
 
 
 def test_the_harness_benchmark_gives_its_ratios():
-    ratios = harness_ratios(chains=0, fits=12)
-    assert {"fits_speedup", "fits_overhead", "fits_memory_growth"} <= set(ratios)
-    assert all(0 < value < np.inf for value in ratios.values())
+    cells = harness.measure(Settings(repeats=2, quick=True, chains=False)).measurements
+    assert {"speedup", "overhead", "memory growth"} <= {cell.subject for cell in cells}
+    assert all(cell.case == "fits" and cell.repeats == 2 for cell in cells)
+    assert all(0 < cell.low <= cell.value <= cell.high < np.inf for cell in cells)
