@@ -115,8 +115,8 @@ def measure(settings: Settings) -> measurement.Results:
     )
     results = measurement.Results(notes=[note])
     cases = {"chains": _chains(chains)} if chains else {}
-    for case, work in (cases | {"fits": _fits(fits)}).items():
-        pairs = [_pair(*work, (2, 1) if turn % 2 else (1, 2)) for turn in range(rounds)]
+    for case, (methods, options) in (cases | {"fits": _fits(fits)}).items():
+        pairs = [_pair(methods, options, (2, 1) if turn % 2 else (1, 2)) for turn in range(rounds)]
         results.measurements += [
             Measurement.median("harness", case, what, [pair[what] for pair in pairs])
             for what in pairs[0]
