@@ -3,7 +3,6 @@
 These modules import only the standard library and Typer when they load, so that help is instant.
 """
 
-import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -82,16 +81,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {explained[1]}", file=sys.stderr)
         return explained[0]
     return 0
-
-
-def program() -> int:
-    """`main` as a whole process, which may set the garbage collector as it likes.
-
-    A small fit is mostly imports. The collector's passes over their objects, while they load and
-    again at exit, would take a quarter of its time.
-    """
-    if sys.argv[1:2] == ["fit"]:
-        gc.set_threshold(100_000)
-    status = main()
-    gc.freeze()
-    return status

@@ -1,6 +1,6 @@
 import sys
 
-from experiments.cli import program
+from experiments.cli import main
 
 if __name__ == "__main__":
-    sys.exit(program())
+    sys.exit(main())

@@ -1,5 +1,7 @@
 import io
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -92,3 +94,17 @@ def test_a_users_method_that_raises_is_a_failed_fit(fit, tmp_path):
 @pytest.mark.parametrize("name", ["poly(x, 2, raw=True)[0]", "dose[<=5]", "range[(0, 5]]"])
 def test_a_prior_splits_at_its_own_equals_sign(name):
     assert parse_priors([f"{name} = normal(0, sd=2)"]) == {name: Normal(0, sd=2)}
+
+
+def test_a_file_that_a_method_left_open_is_flushed_at_exit(tmp_path):
+    trial().to_csv(tmp_path / "data.csv", index=False)
+    (tmp_path / "mine.py").write_text(
+        "import inla_core\n"
+        "log = open('log.txt', 'w')\n"
+        "def method(model):\n"
+        "    log.write('called')\n"
+        "    return inla_core.fit(model, method='laplace')\n"
+    )
+    command = [sys.executable, "-m", "experiments.cli", "fit", "data.csv", BINARY]
+    subprocess.run([*command, "--method", "mine.py:method"], cwd=tmp_path, check=True)
+    assert (tmp_path / "log.txt").read_text() == "called"
