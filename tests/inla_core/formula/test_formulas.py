@@ -6,40 +6,10 @@ import formulae
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from inla_core import AR1, FitError, InputError, Model
+from inla_core import AR1, InputError, Model
 from inla_core.limits import LIMITS
-from inla_core.methods import method_named
-
-ROWS = 90
-
-
-def sample():
-    rng = np.random.default_rng(0)
-    return pd.DataFrame(
-        {
-            "y": rng.integers(0, 2, ROWS),
-            "m": rng.integers(1, 5, ROWS),
-            "x": 1 + rng.random(ROWS),
-            "z": rng.normal(size=ROWS),
-            "k": rng.integers(1, 4, ROWS),
-            "a": rng.choice(list("pqr"), ROWS),
-            "b": rng.choice(list("uv"), ROWS),
-            "flag": rng.random(ROWS) < 0.5,
-            "id": np.arange(ROWS) % 9,
-            "time": np.arange(ROWS),
-            "body mass": rng.random(ROWS),
-        }
-    )
-
-
-FRAME = sample()
-
-
-def build(formula, family="binomial", priors=None, **columns):
-    return Model.from_formula(formula, FRAME.assign(**columns), family, priors)
+from tests.inla_core.formula.sample import FRAME, ROWS, build
 
 
 def cells(*names):
@@ -295,64 +265,3 @@ def test_new_rows_are_coded_as_the_fitted_ones_were():
     np.testing.assert_array_equal(new.offset, model.offset[[5, 2]])
     with pytest.raises(InputError, match="a is 's' in row 1"):
         model.source.code(FRAME.assign(a="s"))
-
-
-def test_text_never_runs(tmp_path):
-    target = tmp_path / "made"
-    for code in (
-        f"open('{target}', 'w')",
-        f"np.save('{target}', x)",
-        f"I(__import__('os').mkdir('{target}'))",
-        f"{{eval(\"open('{target}', 'w')\")}}",
-    ):
-        with pytest.raises(InputError):
-            build(f"y ~ {code}")
-        with pytest.raises(InputError):
-            build("y ~ x", priors={"x": f"normal({code}, sd=1)"})
-    assert list(tmp_path.iterdir()) == []
-
-
-def fits_or_is_refused(formula, priors=None):
-    try:
-        posterior = method_named("laplace")(build(formula, priors=priors))
-    except (InputError, FitError) as error:
-        assert str(error)
-    else:
-        assert np.isfinite(posterior.summary()["q50"]).all()
-
-
-atoms = st.sampled_from(["x", "z", "a", "b", "k", "id", "flag", "0", "1", "2", "'q'", "TRUE", "w"])
-operators = st.sampled_from([*"+++-*/:|^,=<", "||", "==", " "])
-calls = st.sampled_from(["", "", "I", "log", "C", "scale", "poly", "bs", "ar1", "offset", "p", "f"])
-expressions = st.recursive(
-    atoms,
-    lambda inner: (
-        st.tuples(inner, operators, inner).map("".join)
-        | st.tuples(calls, inner).map("{0[0]}({0[1]})".format)
-    ),
-    max_leaves=6,
-)
-
-
-@settings(max_examples=300)
-@given(st.just("y") | expressions, expressions | st.text("xyz1 ~()[]{}|+`'\"\\.²é\0", max_size=9))
-def test_random_formulas_give_a_fit_or_a_clean_error(left, right):
-    fits_or_is_refused(f"{left} ~ {right}")
-
-
-numbers = st.sampled_from(["0", "1", "-1", "2.5", "1e9", "1e-9", "1e999", "x", "[1, 2]", "''"])
-prior_texts = st.tuples(
-    st.sampled_from(["normal", "gamma", "exponential", "wishart", "exec"]),
-    numbers,
-    st.sampled_from([", ", ", sd=", ", var=", ", inverse_scale=", "*"]),
-    numbers,
-).map("{0[0]}({0[1]}{0[2]}{0[3]})".format)
-
-
-@settings(max_examples=150)
-@given(
-    st.sampled_from(["fixed", "x", "sd[id]", "prec[id]", "log_prec[id]"]) | st.text(max_size=5),
-    prior_texts | st.text(max_size=12),
-)
-def test_random_priors_give_a_fit_or_a_clean_error(quantity, prior):
-    fits_or_is_refused("y ~ x + (1|id)", {quantity: prior})
