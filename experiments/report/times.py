@@ -75,8 +75,8 @@ def times_listing(rows: Sequence[Times]) -> Listing:
         ),
         note=(
             "Ours are warm CPU times of the fit alone, without failed fits. The ratio is of the "
-            "mean to that of laplace, which goes first on each data set and finds the processor's "
-            "caches cold. inla-bench speed gives a ratio that is free of that. The paper timed "
-            "R-INLA on its authors' machine, so only its ratio is comparable."
+            "mean to that of laplace, which goes first on each data set and is a little slower "
+            "for it. inla-bench speed alternates laplace and copula. The paper timed R-INLA on its "
+            "authors' machine, so only its ratio is comparable."
         ),
     )
