@@ -7,7 +7,7 @@ from typing import Any
 
 from experiments.own_data import aligned
 from inla_core import Model, Posterior
-from inla_core.display import facts, prior_text, summary_cells
+from inla_core.posterior.display import facts, prior_text, summary_cells
 
 WIDTH = 100
 _MARGIN = 10
@@ -36,7 +36,7 @@ def fit_text(posterior: Posterior, asked: str) -> str:
     method = f"{posterior.method}, chosen by auto" if asked == "auto" else asked
     if posterior.log_marginal_likelihood is not None:
         method += f"; log marginal likelihood {posterior.log_marginal_likelihood:.2f}"
-    table = aligned(summary_cells(posterior))
+    table = aligned(summary_cells(posterior.summary()))
     if model.fixed_names and model.hyperparameters:
         table.insert(1 + len(model.fixed_names), "")
     top = headed({**facts(model), "Priors": prior_lines(model), "Method": method})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from inla_core import FitError, Model
-from inla_core.hyperprior import derived_tails
+from inla_core.model.hyperprior import derived_tails
 from inla_core.posterior import Posterior
 from reference_mcmc import Reference
 

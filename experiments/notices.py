@@ -7,9 +7,10 @@ from functools import cache
 @cache
 def announce_compilation() -> None:
     """Say, once, if the kernels are about to be compiled."""
-    from inla_core.compiled import is_cached
+    from inla_core.latent.rows import times
+    from inla_core.numerics.compiled import is_cached
 
-    if not is_cached():
+    if not is_cached(times):
         print(
             "Compiling the numerical kernels for this machine. This takes up to a minute or two, "
             "and only once: later runs load them from a cache.",

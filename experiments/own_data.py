@@ -11,8 +11,8 @@ from typing import Any
 from experiments.datafiles import read_data
 from experiments.methods import Method
 from inla_core import FitError, InputError, Model, Posterior
-from inla_core.families import family_named
-from inla_core.priors import Prior, parse_prior
+from inla_core.model.families import family_named
+from inla_core.model.priors import Prior, parse_prior
 
 
 def parse_priors(given: Iterable[str]) -> dict[str, Prior]:

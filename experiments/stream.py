@@ -9,7 +9,7 @@ import hashlib
 import numpy as np
 from scipy.special import ndtri, pdtr
 
-from inla_core.arrays import Floats
+from inla_core.numerics.arrays import Floats
 
 
 def data_seed(seed: int, design: str, replicate: int) -> int:

@@ -3,9 +3,9 @@
 from inla_core.errors import FitError, FitWarning, InputError
 from inla_core.fitting import fit
 from inla_core.model import Model
+from inla_core.model.priors import Exponential, Gamma, Normal, Wishart
+from inla_core.model.terms import AR1, Grouped
 from inla_core.posterior import Posterior
-from inla_core.priors import Exponential, Gamma, Normal, Wishart
-from inla_core.terms import AR1, Grouped
 
 __all__ = [
     "AR1",

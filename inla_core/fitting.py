@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from inla_core.checks import data_warnings
 from inla_core.errors import FitWarning, InputError
 from inla_core.methods import method_named
 from inla_core.model import Model
@@ -37,6 +36,6 @@ def fit(
     else:
         model = Model.from_formula(formula, frame, "binomial" if family is None else family, priors)
     posterior = run(model)
-    for warning in (*posterior.warnings, *data_warnings(posterior)):
+    for warning in (*posterior.warnings, *posterior.data_warnings()):
         warnings.warn(warning, FitWarning, stacklevel=2)
     return posterior

@@ -15,14 +15,14 @@ from scipy.optimize import nnls
 from scipy.special import expit, ndtr
 
 from inla_core import FitError, Model
-from inla_core.arrays import Floats
-from inla_core.families import FAMILIES
-from inla_core.field import Field
-from inla_core.hyperprior import initial_theta
+from inla_core.latent.field import Field
+from inla_core.latent.newton import find_mode
 from inla_core.methods.ep import ep
 from inla_core.methods.laplace import laplace
-from inla_core.newton import find_mode
-from reference_mcmc.engine import Chains
+from inla_core.model.families import FAMILIES
+from inla_core.model.hyperprior import initial_theta
+from inla_core.numerics.arrays import Floats
+from inla_core.posterior import Draws
 
 Coordinates = dict[str, Any]
 
@@ -70,10 +70,10 @@ def _warp(scores: Floats, quantiles: Floats) -> Floats:
     return np.array([np.mean(rest - basis @ heights), least + heights[0], *heights[1:]])
 
 
-def from_pilot(model: Model, chains: Chains, before: Coordinates) -> Coordinates:
+def from_pilot(model: Model, draws: Draws, whole: Floats, before: Coordinates) -> Coordinates:
     """Coordinates that make a pilot's draws look like independent standard normals."""
-    used = slice(None, None, max(1, len(chains.whole) // _PILOT_DRAWS_USED))
-    pilot, whole = chains.draws.take(used), chains.whole[used]
+    used = slice(None, None, max(1, len(whole) // _PILOT_DRAWS_USED))
+    pilot, whole = draws.take(used), whole[used]
     parts = model.by_row(pilot.effects)
     eta = model.offset + pilot.fixed @ model.fixed.T + sum(parts)
     weight, score = _linearised(model, eta, pilot.theta)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inla_core.arrays import Floats
+from inla_core.numerics.arrays import Floats
 from reference_mcmc.engine import load_libraries
 
 R_HAT_LIMIT = 1.01

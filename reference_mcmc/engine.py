@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
 from inla_core import FitError, Model
-from inla_core.arrays import Floats
+from inla_core.numerics.arrays import Floats
 from inla_core.posterior import Draws
 
 _KEPT_SHAPES = 12

@@ -15,8 +15,8 @@ from pytensor.compile.ops import TypeCastingOp
 from pytensor.graph.basic import Apply
 
 from inla_core import AR1, Grouped, Model, Normal, Wishart
-from inla_core.arrays import Ints
-from inla_core.scales import split_name
+from inla_core.model.scales import split_name
+from inla_core.numerics.arrays import Ints
 from reference_mcmc.coordinates import WARP_KNOTS, WARP_STEEPNESS
 
 Tensor = Any

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from inla_core import InputError, Model
-from inla_core.arrays import Floats
-from inla_core.scales import SCALES, split_name
+from inla_core.model.scales import SCALES, split_name
+from inla_core.numerics.arrays import Floats
 from reference_mcmc.diagnostics import monte_carlo_errors
 from reference_mcmc.key import reference_key
 from reference_mcmc.sampling import sample_to_bar, seed_from

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from inla_core import InputError, Model
-from inla_core.arrays import Floats
+from inla_core.model.scales import on_every_scale
+from inla_core.numerics.arrays import Floats
 from inla_core.posterior import Draws, Posterior
-from inla_core.scales import on_every_scale
 from inla_core.verdict import Verdict
 from reference_mcmc import coordinates, engine
 from reference_mcmc.diagnostics import Diagnostics, diagnose
@@ -73,7 +73,7 @@ def _pilot(model: Model, seed: int) -> tuple[coordinates.Coordinates, float]:
     engine.compiled_for(model, guess)
     started = time.process_time()
     pilot = engine.draw(model, guess, _PILOT, seed)
-    return coordinates.from_pilot(model, pilot, guess), started
+    return coordinates.from_pilot(model, pilot.draws, pilot.whole, guess), started
 
 
 def _most_draws(model: Model, wanted: int) -> int:
@@ -96,7 +96,7 @@ def _sized_by_trial(
     shortfall = ess / max(1.0, np.nan_to_num(min(seen.ess_bulk, seen.ess_tail)))
     draws = min(math.ceil(1.25 * shortfall * _TRIAL.draws), 20 * ess, most)
     settings = replace(_TRIAL, draws=draws, target_accept=0.95 if seen.divergences else 0.8)
-    return coordinates.from_pilot(model, trial, place), settings
+    return coordinates.from_pilot(model, trial.draws, trial.whole, place), settings
 
 
 def sample_to_bar(model: Model, ess: int, seed: int, retries: int = RETRIES) -> Outcome:
@@ -116,7 +116,7 @@ def sample_to_bar(model: Model, ess: int, seed: int, retries: int = RETRIES) -> 
             break
         settings = _next_settings(settings, seen, ess)
         settings = replace(settings, draws=min(settings.draws, most))
-        place = coordinates.from_pilot(model, chains, place)
+        place = coordinates.from_pilot(model, chains.draws, chains.whole, place)
         if seen.divergences and attempt == retries - 1:
             place, parameterisation = coordinates.non_centred(place), "non-centred"
     seconds = time.process_time() - started
@@ -166,5 +166,5 @@ def _resample(draws: Draws, size: int, rng: np.random.Generator) -> Draws:
     return draws.take(np.resize(rng.permutation(len(draws.fixed)), size))
 
 
-def _given(verdict: Verdict, posterior: Posterior) -> Verdict:
+def _given(verdict: Verdict) -> Verdict:
     return verdict

@@ -70,7 +70,6 @@ def fit(
     from experiments.notices import announce_compilation
     from experiments.own_data import json_text, load_model, run_method, tell
     from inla_core import InputError
-    from inla_core.checks import data_warnings
 
     chosen = Method.of(method)
     paths = [path.resolve() for path in (data, random_effects, fitted) if path]
@@ -87,7 +86,7 @@ def fit(
 
     announce_compilation()
     posterior = run_method(chosen, model)
-    warnings = (*posterior.warnings, *data_warnings(posterior))
+    warnings = (*posterior.warnings, *posterior.data_warnings())
     tell("note", posterior.notes)
     if output == Format.table:
         print(fit_text(posterior, chosen.label), flush=True)

@@ -15,8 +15,7 @@ from experiments.notices import announce_compilation
 from experiments.own_data import run_method, tell
 from experiments.study import FIGURE_ESS
 from inla_core import FitError, Model, Posterior
-from inla_core.arrays import Floats
-from inla_core.checks import data_warnings
+from inla_core.numerics.arrays import Floats
 from reference_mcmc import Reference, mcmc
 
 SCORE_COLUMNS = ("method", "parameter", *NUMBERS, "seconds", "error")
@@ -120,8 +119,8 @@ def _warnings(
     own = [f"{label}: {w}" for label, fit in fits.items() for w in fit.warnings if w not in shared]
     if isinstance(chains, Posterior):
         missed = [warning for warning in chains.warnings if warning not in shared]
-        shared += data_warnings(chains)
+        shared += chains.data_warnings()
     else:
         missed = ["The shipped chains missed the bar for convergence."] * chains.flagged
-        shared += data_warnings(list(fits.values())[-1]) if fits else []
+        shared += list(fits.values())[-1].data_warnings() if fits else []
     return (*(f"{warning} Every score here is in doubt." for warning in missed), *shared, *own)

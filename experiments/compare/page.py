@@ -14,7 +14,7 @@ from experiments.compare.pictures import pictures
 from experiments.datafiles import check_output, write_csv
 from experiments.fit_output import prior_lines
 from inla_core import InputError
-from inla_core.display import facts
+from inla_core.posterior.display import facts
 
 PAGE, SCORES = "compare.html", "compare.csv"
 NOTABLE = 0.1

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 from experiments.compare.comparison import Comparison
 from experiments.report import style
 from inla_core import FitError
-from inla_core.families import FAMILIES
 from inla_core.methods.copula import corrections
+from inla_core.model.families import FAMILIES
 
 MOST_PANELS = 12
 _CORRECTIONS = {"copula": "thresholded", "copula-skew": "skew_thresholded"}

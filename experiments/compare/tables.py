@@ -8,7 +8,7 @@ from experiments.compare.comparison import Comparison, Outcome
 from experiments.fit_output import headed, model_record, prior_lines
 from experiments.own_data import aligned
 from experiments.report.text import decimal, significant
-from inla_core.display import facts
+from inla_core.posterior.display import facts
 
 METRICS = {
     "bias": "Bias: the method's mean less the chains', in the chains' sds. 0 is right",

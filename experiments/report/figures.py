@@ -19,7 +19,7 @@ from experiments.report.text import listed
 from experiments.run_data import HISTOGRAM, RunData
 from experiments.studies import STUDIES
 from inla_core import FitError
-from inla_core.families import family_named
+from inla_core.model.families import family_named
 
 LIKELIHOOD_FIGURE = 2
 

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import splu
 
 from experiments.speed.rscript import PeerFit
 from inla_core import FitError, Model, Posterior
-from inla_core.arrays import Floats
-from inla_core.families import family_named
+from inla_core.model.families import family_named
+from inla_core.numerics.arrays import Floats
 
 _FURTHEST = 4.0
 """In our posterior sd. Laplace's maximum likelihood is itself about 2 away on toenail."""

@@ -15,8 +15,8 @@ import numpy as np
 from experiments.speed.cases import Case
 from experiments.speed.timing import one_thread_environment
 from inla_core import FitError
-from inla_core.arrays import Floats
-from inla_core.terms import INTERCEPT
+from inla_core.formula import INTERCEPT
+from inla_core.numerics.arrays import Floats
 
 PACKAGES = {"glmer": "lme4", "glmmTMB": "glmmTMB"}
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from inla_core.arrays import Floats
 from inla_core.errors import InputError
+from inla_core.formula.design import INTERCEPT
 from inla_core.formula.rows import listed
-from inla_core.terms import INTERCEPT
+from inla_core.numerics.arrays import Floats
 
 TOLERANCE = 1e-11
 """A column is aliased if less than this share of its length is its own."""

@@ -1,32 +1,54 @@
-"""Put a formula and a frame together into a Model."""
+"""Put a formula and a frame together into plain arrays and names."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from inla_core.errors import InputError
 from inla_core.formula.algebra import Random, parse_formula
 from inla_core.formula.aliasing import find_aliasing
-from inla_core.formula.design import Design, plan_design
-from inla_core.formula.response import read_response
+from inla_core.formula.design import INTERCEPT, Design, plan_design
+from inla_core.formula.labels import Labels
+from inla_core.formula.response import Check, read_response
 from inla_core.formula.rows import Rows, listed
 from inla_core.formula.scope import Scope
 from inla_core.formula.source import Coding, Source, groups_of, offset_of
 from inla_core.limits import check_limit
-from inla_core.model import Model
-from inla_core.terms import AR1, INTERCEPT, Grouped, Term
+from inla_core.numerics.arrays import Floats
 
 
-def build_model(
-    formula: str, frame: pd.DataFrame, family: str, priors: Mapping[str, Any] | None
-) -> Model:
+class TermColumns(NamedTuple):
+    """One random term: its kind and name, each row's group, and a column for each effect."""
+
+    kind: str
+    name: str
+    groups: Labels
+    values: Floats
+    effects: tuple[str, ...]
+
+
+class Columns(NamedTuple):
+    """All that a formula takes from a frame. The fields are those of Model."""
+
+    response: Floats
+    fixed: Floats
+    fixed_names: tuple[str, ...]
+    terms: tuple[TermColumns, ...]
+    priors: Mapping[str, Any]
+    trials: Floats
+    offset: Floats
+    source: Source
+
+
+def read_formula(
+    formula: str, frame: pd.DataFrame, family: str, check: Check, priors: Mapping[str, Any] | None
+) -> Columns:
     """Rows stay in the frame's order, and columns and terms in the formula's."""
     parsed = parse_formula(formula)
     rows = Rows(frame, parsed.columns)
     scope = Scope(rows)
-    response, trials, success = read_response(parsed.response, scope, family)
+    response, trials, success = read_response(parsed.response, scope, family, check)
     if not trials.all():
         rows.drop(trials == 0, "there are no trials")
         response, trials, scope = response[trials > 0], trials[trials > 0], Scope(rows)
@@ -34,7 +56,7 @@ def build_model(
     design = plan_design(parsed.fixed, scope)
     planned = [(term, made) for term in parsed.random for made in _plan_term(term, scope)]
     check_limit("hyperparameters", len(planned))
-    terms = tuple(_make_term(term, made, scope) for term, made in planned)
+    terms = tuple(_term_columns(term, made, scope) for term, made in planned)
     fixed, names = design.matrix(scope), design.names
     if aliasing := find_aliasing(fixed, names):
         fixed, names = fixed[:, aliasing.kept], design.select(aliasing.kept).names
@@ -55,7 +77,7 @@ def build_model(
         for column, reason in zip(aliasing.dropped, aliasing.reasons, strict=True):
             if design.names[column] in priors:
                 raise InputError(f"{reason}, so it is dropped, and cannot take a prior")
-    return Model(response, family, fixed, names, terms, priors, trials, offset, formula, source)
+    return Columns(response, fixed, names, terms, priors, trials, offset, source)
 
 
 def _plan_term(term: Random, scope: Scope) -> Iterator[Design]:
@@ -74,12 +96,10 @@ def _plan_term(term: Random, scope: Scope) -> Iterator[Design]:
         yield design
 
 
-def _make_term(term: Random, design: Design, scope: Scope) -> Term:
-    groups = groups_of(term, scope)
-    if term.effects is None:
-        return AR1.from_times(term.name, np.asarray(groups.levels)[groups.codes])
+def _term_columns(term: Random, design: Design, scope: Scope) -> TermColumns:
+    groups, kind = groups_of(term, scope), "ar1" if term.effects is None else "grouped"
     check_limit("random effects", len(groups.levels) * len(design.names))
-    return Grouped(term.name, groups.codes, groups.levels, design.matrix(scope), design.names)
+    return TermColumns(kind, term.name, groups, design.matrix(scope), design.names)
 
 
 def _respelled(priors: Mapping[str, Any], names: tuple[str, ...]) -> Mapping[str, Any]:

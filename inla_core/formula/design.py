@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from formulae.contrasts import pick_contrasts
 
-from inla_core.arrays import Floats, Ints
 from inla_core.errors import InputError
 from inla_core.formula.algebra import Linear, Product
 from inla_core.formula.labels import Labels
@@ -18,8 +17,9 @@ from inla_core.formula.rows import listed
 from inla_core.formula.scope import Scope
 from inla_core.formula.syntax import Node
 from inla_core.limits import check_limit
-from inla_core.terms import INTERCEPT
+from inla_core.numerics.arrays import Floats, Ints
 
+INTERCEPT = "Intercept"
 MAX_FACTORS = 8
 """The most factors in one interaction."""
 

@@ -8,10 +8,10 @@ import numpy as np
 from formulae.transforms import BSpline, Center, Polynomial, Scale
 from scipy.special import logit
 
-from inla_core.arrays import Floats
 from inla_core.errors import InputError
 from inla_core.formula.syntax import Node
 from inla_core.limits import check_limit
+from inla_core.numerics.arrays import Floats
 
 MAX_DEGREE = 20
 

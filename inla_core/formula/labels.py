@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from inla_core.arrays import Floats, Ints
 from inla_core.errors import InputError
+from inla_core.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

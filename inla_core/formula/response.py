@@ -1,18 +1,21 @@
 """The left side of a formula, as responses and numbers of trials."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from inla_core.arrays import Floats
 from inla_core.errors import InputError
-from inla_core.families import family_named
 from inla_core.formula.algebra import COUNTS
 from inla_core.formula.labels import Labels
 from inla_core.formula.rows import listed
 from inla_core.formula.scope import Scope
 from inla_core.formula.syntax import Node
+from inla_core.numerics.arrays import Floats
+
+Check = Callable[[Floats, Floats], None]
+"""Raises InputError for responses and trials that a family cannot have."""
 
 
 class Response(NamedTuple):
@@ -22,9 +25,9 @@ class Response(NamedTuple):
     """What counts as a success, where the response is not a number."""
 
 
-def read_response(node: Node, scope: Scope, family: str) -> Response:
+def read_response(node: Node, scope: Scope, family: str, check: Check) -> Response:
     """A response that the family cannot have is refused, with the user's own row and column."""
-    likelihood, ones = family_named(family), np.ones(len(scope.rows))
+    ones = np.ones(len(scope.rows))
     if node.calls(*COUNTS):
         if family != "binomial":
             raise InputError(f"the response {node.label} needs the binomial family, not {family}")
@@ -35,7 +38,7 @@ def read_response(node: Node, scope: Scope, family: str) -> Response:
     else:
         response = Response(scope.numbers(node), ones)
     try:
-        likelihood.check(response.values, response.trials)
+        check(response.values, response.trials)
     except InputError as error:
         # The family counts rows among those that were kept.
         cause = re.sub(r"\brow (\d+)", lambda row: scope.rows.place(int(row[1]) - 1), str(error))

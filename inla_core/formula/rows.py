@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from inla_core.arrays import Floats, Ints
 from inla_core.errors import InputError
 from inla_core.formula.labels import Labels, number_labels, read_labels
 from inla_core.limits import check_limit
+from inla_core.numerics.arrays import Floats, Ints
 
 FILE_ROW = "row"
 """An index of this name holds a file's own row numbers, which messages then use."""

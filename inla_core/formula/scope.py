@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from inla_core.arrays import Floats
 from inla_core.errors import InputError
 from inla_core.formula import functions
 from inla_core.formula.labels import Labels, level_name, logical, number_labels
 from inla_core.formula.rows import Rows, listed
 from inla_core.formula.syntax import Node
+from inla_core.numerics.arrays import Floats
 
 Learned = dict[Node, Callable[[Floats], Floats]]
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from inla_core.arrays import Floats, Ints
 from inla_core.errors import InputError
 from inla_core.formula.algebra import Formula, Random
 from inla_core.formula.aliasing import Aliasing
@@ -15,6 +14,7 @@ from inla_core.formula.design import Design
 from inla_core.formula.labels import Labels, combined, number_labels
 from inla_core.formula.rows import Rows
 from inla_core.formula.scope import Learned, Scope
+from inla_core.numerics.arrays import Floats, Ints
 
 
 class NewRows(NamedTuple):

@@ -1,11 +1,11 @@
 """Integration over θ: a lattice that finds its own range and step, or importance sampling."""
 
-from inla_core.integration.design import Design, Node, Target
+from inla_core.integration.design import Design, Target
 from inla_core.integration.lattice import Lattice
 from inla_core.integration.peak import find_peak
 from inla_core.integration.scatter import scatter
 
-__all__ = ["Design", "Node", "Target", "integrate"]
+__all__ = ["Design", "Target", "integrate"]
 
 LATTICE_DIMENSIONS = 3
 

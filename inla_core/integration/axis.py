@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.interpolate import splev, splrep
 
-from inla_core.arrays import Floats, Ints
-from inla_core.marginals import Tabulated
+from inla_core.numerics.arrays import Floats, Ints
+from inla_core.numerics.marginals import Tabulated
 
 
 class Axis(dict[int, tuple[float, float]]):

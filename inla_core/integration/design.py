@@ -3,42 +3,17 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from inla_core.arrays import Floats
 from inla_core.errors import FitError
-from inla_core.field import failure
-from inla_core.hyperprior import Hyperprior, tail_indices
-from inla_core.marginals import Tabulated
+from inla_core.latent.field import failure
+from inla_core.latent.node import Conditional, Node
 from inla_core.model import Model
-
-
-@dataclass(slots=True)
-class Node:
-    """A method's answer at one θ."""
-
-    log_evidence: float
-    """log p(y | θ), before any correction."""
-    state: Floats | None
-    """A warm start for a θ nearby. It may be extrapolated, and is dropped once it is not needed."""
-    mean: Floats
-    """Of each fixed effect, given θ; and so are `sd` and `skew`."""
-    sd: Floats
-    skew: Floats
-    """The standardised third derivative γ₃ of the log density."""
-    correction: float = 0.0
-    detail: Any = None
-    log_prior: float = 0.0
-
-    @property
-    def log_density(self) -> float:
-        return self.log_evidence + self.correction + self.log_prior
-
-
-Conditional = Callable[[Floats, Floats | None], Node]
-"""From θ and a warm start, or None, to a Node."""
+from inla_core.model.hyperprior import Hyperprior, tail_indices
+from inla_core.numerics.arrays import Floats
+from inla_core.numerics.marginals import Tabulated
+from inla_core.numerics.weights import normalised
 
 
 class Target:
@@ -96,11 +71,3 @@ class Design:
 
     def log_weights(self) -> Floats:
         return self.log_volume + np.array([node.log_density for node in self.nodes])
-
-
-def normalised(log_weights: Floats) -> tuple[Floats, float]:
-    """Weights that sum to one, and the log of what they summed to."""
-    top = log_weights.max()
-    weights = np.exp(log_weights - top)
-    total = weights.sum()
-    return weights / total, float(top + math.log(total))

@@ -8,11 +8,12 @@ from collections import deque
 
 import numpy as np
 
-from inla_core.arrays import Floats
-from inla_core.field import failure
 from inla_core.integration.axis import Axis, LatticeMarginals
-from inla_core.integration.design import Design, Node, Target
+from inla_core.integration.design import Design, Target
 from inla_core.integration.peak import REACH, Peak
+from inla_core.latent.field import failure
+from inla_core.latent.node import Node
+from inla_core.numerics.arrays import Floats
 
 Key = tuple[int, ...]
 

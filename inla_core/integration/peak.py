@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inla_core.arrays import Floats
-from inla_core.field import failure
-from inla_core.hyperprior import initial_theta
-from inla_core.integration.design import Node, Target
+from inla_core.integration.design import Target
+from inla_core.latent.field import failure
+from inla_core.latent.node import Node
+from inla_core.model.hyperprior import initial_theta
+from inla_core.numerics.arrays import Floats
 
 REACH = 60.0
 """How far from its start θ is followed: a factor of e³⁰ in σ."""

@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from inla_core.arrays import Floats
-from inla_core.integration.design import Design, Node, Target, normalised
+from inla_core.integration.design import Design, Target
 from inla_core.integration.peak import REACH, Peak, find_peak
-from inla_core.integration.sobol import refitted, student_log_density, student_points
-from inla_core.marginals import Tabulated, smoothed
+from inla_core.latent.node import Node
+from inla_core.numerics.arrays import Floats
+from inla_core.numerics.marginals import Tabulated, smoothed
+from inla_core.numerics.sobol import refitted, student_log_density, student_points
+from inla_core.numerics.weights import normalised
 
 _ROUNDS = (256, 512, 1024, 2048, 4096, 8192)
 _WANTED, _TOO_FEW = 1500, 400

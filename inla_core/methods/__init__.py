@@ -9,8 +9,8 @@ from functools import lru_cache, partial
 from pkgutil import resolve_name
 
 from inla_core.errors import InputError
+from inla_core.methods.options import positive_option
 from inla_core.model import Model
-from inla_core.options import positive_option
 from inla_core.posterior import Posterior
 
 METHODS = {

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from inla_core.clusters import refusal
 from inla_core.errors import FitError
-from inla_core.families import FAMILIES
+from inla_core.latent.clusters import refusal
 from inla_core.methods.ep import ep
 from inla_core.methods.laplace import laplace
 from inla_core.methods.quadrature import quadrature
 from inla_core.model import Model
+from inla_core.model.families import FAMILIES
 from inla_core.posterior import Posterior
 
 MOST_FIXED = 50

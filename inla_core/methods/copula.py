@@ -6,20 +6,19 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from inla_core.arrays import Floats
-from inla_core.compiled import kernel
 from inla_core.errors import InputError
 from inla_core.integration import Design, Target, integrate
-from inla_core.integration.design import normalised
-from inla_core.linalg.rows import inverse_root
-from inla_core.marginals import moments
-from inla_core.methods.laplace import Laplace, Skewness
-from inla_core.mixing import mix
+from inla_core.latent.laplace import Laplace, Skewness
+from inla_core.latent.newton import find_mode
+from inla_core.methods.options import positive_option
 from inla_core.model import Model
-from inla_core.newton import find_mode
-from inla_core.options import positive_option
+from inla_core.numerics.arrays import Floats
+from inla_core.numerics.compiled import kernel
+from inla_core.numerics.dense import inverse_root
+from inla_core.numerics.skew_normal import normal_scores
+from inla_core.numerics.weights import moments, normalised
 from inla_core.posterior import Posterior
-from inla_core.skew_normal import normal_scores
+from inla_core.posterior.mixing import mix
 
 XI = 5.0
 """The paper prints 10, but its tables follow code that amounts to 5. See docs/reproduction.md."""

@@ -6,34 +6,33 @@ Sobol points then puts that right. Nodes and points are added until the error es
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from inla_core.arrays import Floats
-from inla_core.clusters import refusal
-from inla_core.clusters.importance import Proposal, Sample, Weights, groups
-from inla_core.clusters.marginal import Clusters
-from inla_core.clusters.order import first_order, raise_order
 from inla_core.errors import InputError
-from inla_core.families import FAMILIES
 from inla_core.integration import Design, Target, integrate
-from inla_core.integration.design import normalised
-from inla_core.integration.sobol import refitted, student_log_density, student_points
+from inla_core.integration.cluster_order import first_order, raise_order
+from inla_core.integration.importance import Proposal, Sample, Weights, groups
+from inla_core.latent.clusters import refusal
+from inla_core.latent.clusters.marginal import Clusters
+from inla_core.latent.clusters.quick import PROPOSAL_DF
 from inla_core.methods.laplace import laplace
-from inla_core.mixing import choose, spread_theta, theta_marginals
+from inla_core.methods.options import positive_option
 from inla_core.model import Model
-from inla_core.options import positive_option
+from inla_core.model.families import FAMILIES
+from inla_core.numerics.sobol import refitted
+from inla_core.numerics.weights import choose
 from inla_core.posterior import Draws, Posterior
+from inla_core.posterior.mixing import spread_theta, theta_marginals
 from inla_core.verdict import judge_quadrature
 
 TOLERANCE = 0.01
 _FIRST_SIZE, _LAST_SIZE = 256, 32_768
 """Points in each scrambling."""
-_DF, _HEAVY_DF = 6.0, 4.0
-"""The proposal's degrees of freedom: its dimensions plus _DF, or _HEAVY_DF if it fits badly."""
+_HEAVY_DF = 4.0
+"""The degrees of freedom of the proposal for β, once the usual one has fitted badly."""
 
 
 def _explore(model: Model, clusters: Clusters, tolerance: float) -> tuple[Design, int, float]:
@@ -48,27 +47,6 @@ def _explore(model: Model, clusters: Clusters, tolerance: float) -> tuple[Design
         clusters.order = rough
 
 
-def conditional_on(model: Model) -> Callable[[Floats], Floats]:
-    """A quick, rougher version for one θ at a time: log p(y | θ), and then β's mean."""
-    clusters, count = Clusters(model), len(model.fixed_names)
-    clusters.order = 32 if clusters.dimensions == 1 else 12
-    df, cheap = _DF + count, clusters.dimensions == 1 and len(clusters.field.offset) < 500
-    half = student_points(count, 128 if cheap else 32, df, 0)[0]
-    points = np.vstack([half, -half])
-
-    def answer(theta: Floats) -> Floats:
-        node = clusters(theta, None)
-        frame, root = node.detail
-        fixed = node.mean + points @ root
-        log_ratio = clusters.log_joint(frame, fixed, clusters.order) - student_log_density(
-            points, df
-        )
-        weights, log_total = normalised(log_ratio + np.log(root.diagonal()).sum())
-        return np.array([log_total - math.log(len(points)), *(weights @ fixed)])
-
-    return answer
-
-
 def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
     """`tolerance` bounds the estimated error of each internal parameter's mean and sd, in sds."""
     tolerance = positive_option("tolerance", tolerance)
@@ -80,7 +58,7 @@ def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
     clusters = Clusters(model)
     design, order, order_error = _explore(model, clusters, tolerance)
     count, size = len(model.fixed_names), _FIRST_SIZE
-    proposal = Proposal(np.zeros(count), np.eye(count), _DF + count)
+    proposal = Proposal(np.zeros(count), np.eye(count), PROPOSAL_DF + count)
     allowed = math.sqrt(max(tolerance**2 - order_error**2, tolerance**2 / 2))
     while True:
         sample = Sample(clusters, design, order, size, proposal)
@@ -112,7 +90,7 @@ def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
         },
         _warnings=design.warnings + (() if error <= tolerance else (missed,)),
         _sampler=partial(_sample, model, clusters, design, order, sample, weights),
-        _judge=partial(judge_quadrature, design),
+        _judge=partial(judge_quadrature, design, error),
     )
 
 

@@ -12,7 +12,8 @@ from experiments.gate.fits import METHODS, gate_data_sets
 from experiments.studies import STUDIES
 from inla_core import FitError, InputError, hyperprior
 from inla_core.integration import lattice
-from inla_core.methods import copula, laplace, method_named
+from inla_core.latent import laplace
+from inla_core.methods import copula, method_named
 
 SMALL = {"studies": ["binary", "two-rows"], "jobs": 0}
 

@@ -1,0 +1,99 @@
+"""The mode of the latent field at one θ, by Newton steps with step halving."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from inla_core.latent.field import Field, LatentPrior, Precision, failure
+from inla_core.numerics.arrays import Floats
+from inla_core.numerics.compiled import kernel
+
+MAX_STEPS = 200
+_HALVINGS = 60
+_COLD_TOLERANCE = 1e-5
+
+
+class Mode(NamedTuple):
+    """The mode μ, and the last point before it: η, the rows' d¹, −d² and d³, and Q there."""
+
+    x: Floats
+    eta: Floats
+    score: Floats
+    weight: Floats
+    third: Floats
+    precision: Precision
+    move: Floats
+    """The last, small step, from `eta` to the mode's own η."""
+    rough_evidence: float
+
+    def log_evidence(self, variances: Floats) -> float:
+        """The Laplace approximation of log p(y | θ), given vⱼ = var(ηⱼ).
+
+        The last step changes log|Q| by −Σⱼ vⱼ d³ⱼ moveⱼ, which saves factorising Q again.
+        """
+        return self.rough_evidence + _triple_product(variances, self.third, self.move) / 2
+
+
+def cold_start(field: Field, prior: LatentPrior) -> Floats:
+    """One weighted least-squares step from an η that follows each row's own response."""
+    eta = field.family.initial(field.data[0], field.data[1])
+    _, score, weight, _ = field.family.expand(field.data, eta, prior.family_theta)
+    right, _ = field.gradient(prior, np.zeros(field.size), score + weight * (eta - field.offset))
+    return Precision(field, prior, weight).solve(right)
+
+
+def find_mode(
+    field: Field, prior: LatentPrior, start: Floats | None, hold_fixed: bool = False
+) -> Mode:
+    """With `hold_fixed`, β stays as it is in `start`, and only the random effects move."""
+    family, data, own = field.family, field.data, prior.family_theta
+    # A last step of ε in η leaves an error of about ε² in log|Q| for each effect.
+    tolerance = _COLD_TOLERANCE if start is None else 0.04 / math.sqrt(max(field.size, 100))
+    x = cold_start(field, prior) if start is None else start
+    eta = field.predictor(x)
+    likelihood, score, weight, third = family.expand(data, eta, own)
+    gradient, penalty = field.gradient(prior, x, score)
+    precision = None
+    for _ in range(MAX_STEPS):
+        if precision is None or not family.quadratic:
+            precision = Precision(field, prior, weight)
+        step = precision.solve_effects(gradient) if hold_fixed else precision.solve(gradient)
+        move = field.times(step)
+        gain, reach = _progress(step, gradient, move)
+        if gain < 1e-6 if family.quadratic else gain < 1e-2 and reach < tolerance:
+            determinants = 0.5 * (prior.log_det - precision.log_det)
+            evidence = field.constant + likelihood - penalty + gain / 2 + determinants
+            return Mode(x + step, eta, score, weight, third, precision, move, evidence)
+        # Below this, a fall in the objective is rounding.
+        floor = likelihood - penalty - 1e-7 - 1e-12 * (abs(likelihood) + penalty)
+        for _ in range(_HALVINGS):
+            trial, trial_eta = x + step, eta + move
+            likelihood, score, weight, third = family.expand(data, trial_eta, own)
+            gradient, penalty = field.gradient(prior, trial, score)
+            if likelihood - penalty >= floor or gain < 1e-4 and reach < 0.1:
+                break
+            step, move, reach = step / 2, move / 2, reach / 2
+        else:
+            break
+        x, eta = trial, trial_eta
+    raise failure(field.model, prior.theta, "Newton's method did not converge")
+
+
+@kernel
+def _triple_product(first: Floats, second: Floats, third: Floats) -> float:
+    total = 0.0
+    for j in range(len(first)):
+        total += first[j] * second[j] * third[j]
+    return total
+
+
+@kernel
+def _progress(step: Floats, gradient: Floats, move: Floats) -> tuple[float, float]:
+    """Twice the gain that a step promises, and the largest change that it makes in η."""
+    gain, reach = 0.0, 0.0
+    for i in range(len(step)):
+        gain += step[i] * gradient[i]
+    for j in range(len(move)):
+        reach = max(reach, abs(move[j]))
+    return gain, reach

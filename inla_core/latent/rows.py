@@ -1,0 +1,215 @@
+"""Products with the design A = [X Z], in one pass over the rows each.
+
+The latent vector is x = (β, u). X is stored with a row for each fixed effect. Z is stored as the
+`columns` and `values` of the few effects that each row of the data takes.
+"""
+
+import numpy as np
+
+from inla_core.numerics.arrays import Floats, Indices
+from inla_core.numerics.compiled import kernel
+from inla_core.numerics.triangular import solve
+
+_TILE = 1024
+"""Rows that are worked on together, so that repeated passes over them stay in the cache."""
+
+
+@kernel
+def times(fixed: Floats, columns: Indices, values: Floats, x: Floats) -> Floats:
+    """Ax."""
+    out, u = np.zeros(fixed.shape[1]), x[len(fixed) :]
+    for first in range(0, len(out), _TILE):
+        tile = out[first : first + _TILE]
+        for i in range(len(fixed)):
+            own, coefficient = fixed[i, first : first + _TILE], x[i]
+            for j in range(len(tile)):
+                tile[j] += coefficient * own[j]
+    for k in range(len(columns)):
+        for j in range(len(out)):
+            out[j] += u[columns[k, j]] * values[k, j]
+    return out
+
+
+@kernel
+def add_transposed(fixed: Floats, columns: Indices, values: Floats, r: Floats, out: Floats) -> None:
+    """out += Aᵀr."""
+    u = out[len(fixed) :]
+    for i in range(len(fixed)):
+        total = 0.0
+        for j in range(len(r)):
+            total += fixed[i, j] * r[j]
+        out[i] += total
+    for k in range(len(columns)):
+        for j in range(len(r)):
+            u[columns[k, j]] += values[k, j] * r[j]
+
+
+@kernel
+def add_prior(entries: Indices, slots: Floats, u: Floats, out: Floats) -> None:
+    """out += Q₀u. `entries` has the row, column, slot and storage place of each lower entry."""
+    for e in range(entries.shape[1]):
+        row, column, value = entries[0, e], entries[1, e], slots[entries[2, e]]
+        out[row] += value * u[column]
+        if row != column:
+            out[column] += value * u[row]
+
+
+@kernel
+def assemble(
+    entries: Indices, slots: Floats, places: Indices, values: Floats, weight: Floats, size: int
+) -> Floats:
+    """Q₀ + ZᵀWZ on the factor's pattern. `places` has a row for each pair of a row's effects."""
+    out = np.zeros(size)
+    for e in range(entries.shape[1]):
+        out[entries[3, e]] += slots[entries[2, e]]
+    pair = 0
+    for a in range(len(values)):
+        for b in range(a + 1):
+            for j in range(len(weight)):
+                out[places[pair, j]] += weight[j] * values[a, j] * values[b, j]
+            pair += 1
+    return out
+
+
+@kernel
+def row_variances(places: Indices, values: Floats, inverse: Floats) -> Floats:
+    """zⱼᵀ Q_uu⁻¹ zⱼ for every row, from the selected inverse."""
+    out, pair = np.zeros(values.shape[1]), 0
+    for a in range(len(values)):
+        for b in range(a + 1):
+            twice = 1.0 if a == b else 2.0
+            for j in range(len(out)):
+                out[j] += twice * inverse[places[pair, j]] * values[a, j] * values[b, j]
+            pair += 1
+    return out
+
+
+@kernel
+def eliminate(
+    fixed: Floats,
+    columns: Indices,
+    values: Floats,
+    weight: Floats,
+    starts: Indices,
+    rows: Indices,
+    factor: Floats,
+) -> Floats:
+    """G = Q_uu⁻¹ZᵀWX, which is how the effects follow β; transposed."""
+    follow = np.zeros((len(fixed), len(starts) - 1))
+    for k in range(len(columns)):
+        for j in range(len(weight)):
+            weighted, column = weight[j] * values[k, j], columns[k, j]
+            for i in range(len(fixed)):
+                follow[i, column] += weighted * fixed[i, j]
+    for i in range(len(fixed)):
+        solve(starts, rows, factor, follow[i])
+    return follow
+
+
+@kernel
+def _left(
+    fixed: Floats, columns: Indices, values: Floats, follow: Floats, first: int, out: Floats
+) -> int:
+    """Fill `out` with the design X − ZG that is left, from row `first` on; count the rows."""
+    size = min(out.shape[1], fixed.shape[1] - first)
+    for i in range(len(fixed)):
+        row, own, effects = out[i], fixed[i, first : first + size], follow[i]
+        for j in range(size):
+            row[j] = own[j]
+        for k in range(len(columns)):
+            column, value = columns[k, first : first + size], values[k, first : first + size]
+            for j in range(size):
+                row[j] -= effects[column[j]] * value[j]
+    return size
+
+
+@kernel
+def schur(
+    fixed: Floats,
+    columns: Indices,
+    values: Floats,
+    follow: Floats,
+    weight: Floats,
+    entries: Indices,
+    slots: Floats,
+    own: Floats,
+) -> Floats:
+    """The lower triangle of (Σ_JJ)⁻¹, as a sum of positive parts that huge counts cannot cancel."""
+    out, pulled, left = np.diag(own), np.empty(follow.shape[1]), np.empty((len(own), _TILE))
+    for first in range(0, len(weight), _TILE):
+        size, tile = _left(fixed, columns, values, follow, first, left), weight[first:]
+        for a in range(len(own)):
+            for b in range(a + 1):
+                total = 0.0
+                for j in range(size):
+                    total += tile[j] * left[a, j] * left[b, j]
+                out[a, b] += total
+    for a in range(len(own)):
+        pulled[:] = 0.0
+        add_prior(entries, slots, follow[a], pulled)
+        for b in range(a + 1):
+            total = 0.0
+            for j in range(len(pulled)):
+                total += pulled[j] * follow[b, j]
+            out[a, b] += total
+    return out
+
+
+@kernel
+def solve_latent(
+    starts: Indices, rows: Indices, factor: Floats, follow: Floats, root: Floats, right: Floats
+) -> Floats:
+    """Q⁻¹ right, by block elimination of the random effects."""
+    count, out = len(follow), right.copy()
+    u, reduced = out[count:], right[:count].copy()
+    for i in range(count):
+        total = 0.0
+        for j in range(len(u)):
+            total += follow[i, j] * u[j]
+        reduced[i] -= total
+    solve(starts, rows, factor, u)
+    out[:count] = 0.0
+    for a in range(count):
+        total = 0.0
+        for b in range(a + 1):
+            total += root[a, b] * reduced[b]
+        for b in range(a + 1):
+            out[b] += root[a, b] * total
+    for i in range(count):
+        for j in range(len(u)):
+            u[j] -= follow[i, j] * out[i]
+    return out
+
+
+@kernel
+def fixed_covariances(
+    fixed: Floats,
+    columns: Indices,
+    values: Floats,
+    follow: Floats,
+    root: Floats,
+    variances: Floats,
+    out: Floats,
+) -> Floats:
+    """cov(β). `out` gets cov(βᵢ, ηⱼ), and β's share of var(ηⱼ) is added to `variances`."""
+    count, own = len(root), np.zeros(root.shape)
+    left, white = np.empty((count, _TILE)), np.empty(_TILE)
+    for first in range(0, len(variances), _TILE):
+        size, tile = _left(fixed, columns, values, follow, first, left), variances[first:]
+        for a in range(count):
+            white[:] = 0.0
+            for b in range(a + 1):
+                for j in range(size):
+                    white[j] += root[a, b] * left[b, j]
+            for j in range(size):
+                tile[j] += white[j] ** 2
+            out[a, first : first + size] = 0.0
+            for b in range(a + 1):
+                row = out[b, first : first + size]
+                for j in range(size):
+                    row[j] += root[a, b] * white[j]
+    for a in range(count):
+        for b in range(a + 1):
+            for c in range(a + 1):
+                own[b, c] += root[a, b] * root[a, c]
+    return own

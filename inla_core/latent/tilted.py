@@ -1,0 +1,113 @@
+"""The one-dimensional integrals of expectation propagation, for all rows at once."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import roots_hermitenorm
+
+from inla_core.latent.field import Field
+from inla_core.numerics.arrays import Floats
+from inla_core.numerics.compiled import exp, kernel, log
+
+_HERMITE_UP_TO = 3.0
+"""The widest sd of η that Gauss–Hermite nodes resolve, since a likelihood bends over one unit."""
+_REACH, _KNEE_WIDTH = 8.0, 2.0
+_ROWS_AT_ONCE = 2048
+
+
+class Tilted:
+    def __init__(self, field: Field):
+        self._family = field.family
+        self._knees = field.family.initial(field.data[0], field.data[1])
+        firsts = range(0, len(self._knees), _ROWS_AT_ONCE)
+        spans = (slice(first, first + _ROWS_AT_ONCE) for first in firsts)
+        self._runs = [(rows, field.data[:, rows].copy()) for rows in spans]
+
+    def __call__(
+        self, theta: Sequence[float], sites: Floats, mean: Floats, sd: Floats, widest: float
+    ) -> Floats:
+        """Each row's log normaliser, and its first three cumulants in units of η's marginal."""
+        out = np.empty((4, len(mean)))
+        for rows, data in self._runs:
+            own = mean[rows], sd[rows]
+            if widest <= _HERMITE_UP_TO:
+                order = 4 * math.ceil((6 + 5 * widest + 1.5 * widest**2) / 4)
+                nodes, log_weights = _hermite(order, data.shape[1])
+            else:
+                order = 8 * math.ceil((28 + 9 * math.log(widest)) / 8)
+                nodes, log_weights = _around_knees(*own, self._knees[rows], order)
+            kernels = self._family.log_kernel(data, _points(*own, nodes), theta)
+            site = sites[0, rows], sites[1, rows]
+            out[:, rows] = _cumulants(kernels, *site, *own, nodes, log_weights)
+        return out
+
+
+@lru_cache(maxsize=32)
+def _hermite(order: int, rows: int) -> tuple[Floats, Floats]:
+    nodes, weights = roots_hermitenorm(order)
+    log_weights = np.log(weights / weights.sum())
+    return nodes[:, None].repeat(rows, axis=1), log_weights[:, None].repeat(rows, axis=1)
+
+
+@kernel
+def _around_knees(mean: Floats, sd: Floats, knees: Floats, order: int) -> tuple[Floats, Floats]:
+    """A trapezoid rule for a standard normal, stretched by sinh from each likelihood's bend."""
+    spread = np.maximum(sd, 1e-5)
+    low = np.arcsinh((mean - _REACH * spread - knees) / _KNEE_WIDTH)
+    step = (np.arcsinh((mean + _REACH * spread - knees) / _KNEE_WIDTH) - low) / (order - 1)
+    nodes, log_weights = np.empty((order, len(mean))), np.empty((order, len(mean)))
+    scale = step * _KNEE_WIDTH / (2 * spread * math.sqrt(2 * math.pi))
+    for k in range(order):
+        z, log_weight = nodes[k], log_weights[k]
+        for j in range(len(mean)):
+            rising = exp(low[j] + k * step[j])
+            z[j] = (knees[j] - mean[j] + _KNEE_WIDTH * (rising - 1 / rising) / 2) / spread[j]
+            log_weight[j] = log(scale[j] * (rising + 1 / rising)) - z[j] * z[j] / 2
+    return nodes, log_weights
+
+
+@kernel
+def _points(mean: Floats, sd: Floats, nodes: Floats) -> Floats:
+    out = np.empty(nodes.shape)
+    for k in range(len(nodes)):
+        for j in range(len(mean)):
+            out[k, j] = mean[j] + sd[j] * nodes[k, j]
+    return out
+
+
+@kernel
+def _cumulants(
+    kernels: Floats,
+    weight: Floats,
+    shift: Floats,
+    mean: Floats,
+    sd: Floats,
+    nodes: Floats,
+    log_weights: Floats,
+) -> Floats:
+    """Of the marginal × likelihood / site, with the site scaled to 1 at the marginal's mean."""
+    linear, square = (shift - weight * mean) * sd, weight * sd * sd / 2
+    top = np.full(len(mean), -np.inf)
+    for k in range(len(nodes)):
+        row, z, log_weight = kernels[k], nodes[k], log_weights[k]
+        for j in range(len(mean)):
+            row[j] += log_weight[j] - z[j] * (linear[j] - z[j] * square[j])
+            top[j] = max(top[j], row[j])
+    total, first = np.zeros(len(mean)), np.zeros(len(mean))
+    second, third = np.zeros(len(mean)), np.zeros(len(mean))
+    for k in range(len(nodes)):
+        row, z = kernels[k], nodes[k]
+        for j in range(len(mean)):
+            mass = exp(row[j] - top[j])
+            total[j] += mass
+            first[j] += mass * z[j]
+            second[j] += mass * z[j] * z[j]
+            third[j] += mass * z[j] * z[j] * z[j]
+    out = np.empty((4, len(mean)))
+    for j in range(len(mean)):
+        m, raw = first[j] / total[j], second[j] / total[j]
+        out[0, j], out[1, j], out[2, j] = top[j] + log(total[j]), m, raw - m * m
+        out[3, j] = third[j] / total[j] - 3 * m * raw + 2 * m**3
+    return out

@@ -1,0 +1,89 @@
+"""What a likelihood has to provide."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inla_core.errors import InputError
+from inla_core.numerics.arrays import Floats, Ints
+
+
+class Family(ABC):
+    """A log-concave density of y in its linear predictor η, with the canonical link.
+
+    The log density is `constant` + the sum of `log_kernel`. Kernels are zero at their own maximum,
+    so that counts in the millions do not drown the small changes that Newton's method watches.
+    `theta` holds the family's own hyperparameters.
+    """
+
+    hyperparameters: tuple[str, ...] = ()
+    quadratic = False
+    """Whether the log density is quadratic in η, which makes the Laplace approximation exact."""
+    log_link = False
+    """Whether the mean is exp(η), which a long tail in σ leaves without moments."""
+
+    @abstractmethod
+    def check(self, y: Floats, trials: Floats) -> None:
+        """Raise InputError for a response that the family cannot have."""
+
+    @abstractmethod
+    def inverse_link(self, eta: Floats) -> Floats:
+        """The mean of one trial."""
+
+    @abstractmethod
+    def link_scale(self, y: Floats, trials: Floats, offset: Floats) -> tuple[float, float]:
+        """A typical η − offset, and the size of a large effect. Default priors follow both."""
+
+    @abstractmethod
+    def initial(self, y: Floats, trials: Floats) -> Floats:
+        """A finite η close to each row's own response."""
+
+    @abstractmethod
+    def bounded(self, y: Floats, trials: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The rows whose likelihood vanishes as η → −∞, and those where it does as η → +∞."""
+
+    @abstractmethod
+    def peak(self, y: Floats, trials: Floats) -> Floats:
+        """Any per-row number that the kernels need and that does not depend on η."""
+
+    @abstractmethod
+    def constant(self, y: Floats, trials: Floats) -> float:
+        """The part of the log-likelihood that depends on neither η nor θ."""
+
+    @abstractmethod
+    def log_kernel(self, data: Floats, eta: Floats, theta: Sequence[float]) -> Floats:
+        """The rest of each row's log density. η is shaped (any, rows)."""
+
+    @abstractmethod
+    def expand(
+        self, data: Floats, eta: Floats, theta: Sequence[float]
+    ) -> tuple[float, Floats, Floats, Floats]:
+        """At one η for each row: the sum of `log_kernel`, and each row's d¹, −d² and d³."""
+
+    def data(self, y: Floats, trials: Floats) -> Floats:
+        """The rows as the kernels read them."""
+        return np.array([y, trials, self.peak(y, trials)])
+
+    def cluster_sums(
+        self, data: Floats, starts: Ints, shifts: Floats, nodes: Floats, out: Floats
+    ) -> None:
+        """Add to out[c, s, k] the kernels of cluster c's rows j, at η = shifts[s, j] + nodes[j, k].
+
+        This is the inner loop of `quadrature`, and worth overriding with a compiled version.
+        """
+        for sample, shift in enumerate(shifts):
+            kernels = self.log_kernel(data, np.ascontiguousarray(shift + nodes.T), ())
+            out[:, sample] += np.add.reduceat(kernels.T, starts[:-1])
+
+
+def require(holds: NDArray[np.bool_], values: Floats, rule: str) -> None:
+    """Raise InputError at the first row that breaks a rule."""
+    if not holds.all():
+        row = int(np.argmin(holds))
+        raise InputError(f"{rule}, and row {row + 1} has {values[row]:g}")
+
+
+def is_count(values: Floats) -> NDArray[np.bool_]:
+    return (values >= 0) & (values == np.round(values)) & (values < 2.0**53)

@@ -1,0 +1,168 @@
+"""Show a posterior: in words, in a notebook, as a plot, and to ArviZ."""
+
+import math
+from collections.abc import Callable, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_core.errors import InputError
+from inla_core.model import Model
+from inla_core.model.priors import Gamma, Normal, Prior, Wishart
+from inla_core.model.scales import on_every_scale
+from inla_core.model.terms import AR1
+from inla_core.numerics.marginals import Marginal
+from inla_core.posterior.draws import Sampler, check_draws
+from inla_core.verdict import Verdict
+
+MOST_PANELS = 36
+LARGEST_EXPORT = 250_000_000
+"""The most numbers, over all draws, that go to ArviZ."""
+_QUICK_VERDICT = 20_000
+"""A notebook works out the verdict unasked on up to this many rows."""
+
+
+def facts(model: Model) -> dict[str, str]:
+    """The model and its data, a line to a heading."""
+    source, used = model.source, len(model.response)
+    lines = {"Formula": " ".join(model.formula.split())} if model.formula else {}
+    success = f"; success is {source.success}" if source and source.success else ""
+    lines["Family"] = model.family + success
+    dropped = source.dropped if source else {}
+    causes = ", ".join(f"{count:,} where {reason}" for reason, count in dropped.items())
+    lines["Rows"] = f"{used:,} used, {sum(dropped.values()):,} dropped" + f" ({causes})" * bool(
+        causes
+    )
+    groups = dict.fromkeys(
+        f"{term.group}: {len(term.levels):,}" + " times" * isinstance(term, AR1)
+        for term in model.terms
+    )
+    return lines | ({"Groups": ", ".join(groups)} if groups else {})
+
+
+def prior_text(prior: Prior) -> str:
+    """As a user may write it, to four digits, with a normal's spread as its sd."""
+    if isinstance(prior, Normal):
+        return f"normal({prior.mean:z.4g}, sd={math.sqrt(prior.var):.4g})"
+    return str(prior) if isinstance(prior, Gamma | Wishart) else f"exponential({prior.rate:.4g})"
+
+
+def summary_cells(summary: pd.DataFrame) -> list[list[str]]:
+    """The summary as text, header first. Each row shows about three digits of its own spread."""
+    rows = [["parameter", "mean", "sd", "2.5%", "50%", "97.5%"]]
+    for name, values in zip(summary.index, summary.to_numpy().tolist(), strict=True):
+        spread = min(values[4] - values[3], values[3] - values[2]) / 2
+        place = math.floor(math.log10(spread)) - 2 if 0 < spread < math.inf else -3
+        rows.append([name, *(_to_place(value, place) for value in values)])
+    return rows
+
+
+def _to_place(value: float, place: int) -> str:
+    if not math.isfinite(value) or value == 0:
+        return f"{value:g}"
+    size = math.floor(math.log10(abs(value)))
+    if place < -7 and size < -3 or size > 8 and place > 3 or size - place > 12:
+        return f"{value:.{min(max(size - place, 0), 12)}e}"
+    return f"{value:z.{max(0, -place)}f}"
+
+
+def html(
+    model: Model,
+    method: str,
+    summary: pd.DataFrame,
+    verdict: Callable[[], Verdict],
+    warnings: Sequence[str],
+    notes: Sequence[str],
+) -> str:
+    lines = facts(model) | {"Method": method}
+    quick = len(model.response) <= _QUICK_VERDICT
+    lines["Verdict"] = str(verdict()) if quick else "Call .verdict() for it."
+    left = ' style="text-align: left"'
+    about = [f"<b>{heading}:</b> {escape(text)}" for heading, text in lines.items()]
+    head, *body = ([escape(cell) for cell in row] for row in summary_cells(summary))
+    rows = "".join(
+        f"<tr><th{left}>{name}</th><td>{'</td><td>'.join(cells)}</td></tr>" for name, *cells in body
+    )
+    remarks = [f"<p><b>Warning:</b> {escape(text)}</p>" for text in warnings] + [
+        f"<p>{escape(text)}</p>" for text in notes
+    ]
+    priors = (escape(f"{name}={prior_text(prior)}") for name, prior in model.priors.items())
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{"<br>".join(about)}</p><table><thead>'
+        f"<tr><th{left}>{'</th><th>'.join(head)}</th></tr></thead><tbody>{rows}</tbody></table>"
+        f"{''.join(remarks)}<details><summary>Priors</summary>"
+        f"<code>{'<br>'.join(priors)}</code></details></div>"
+    )
+
+
+def plot(
+    model: Model,
+    method: str,
+    marginal_of: Callable[[str], Marginal],
+    parameters: Sequence[str] | None,
+) -> Any:
+    """Each density with its 95% interval shaded. By default: fixed effects, sds, correlations."""
+    if parameters is None:
+        scales = model.parameters[len(model.fixed_names) :]
+        parameters = [*model.fixed_names, *(n for n in scales if n.startswith(("sd[", "cor[")))]
+    names = [parameters] if isinstance(parameters, str) else list(parameters)
+    if not 1 <= len(names) <= MOST_PANELS:
+        raise InputError(f"a plot shows 1 to {MOST_PANELS} parameters, not {len(names)}: name them")
+    marginals = [marginal_of(name) for name in names]
+    import matplotlib.pyplot as plt
+
+    columns = 2 if len(names) == 4 else min(3, len(names))
+    rows = -(-len(names) // columns)
+    figure = plt.figure(figsize=(3.2 * columns, 2.1 * rows + 0.3), layout="constrained")
+    for place, (name, marginal) in enumerate(zip(names, marginals, strict=True), start=1):
+        axes = figure.add_subplot(rows, columns, place)
+        start, low, median, high, end = marginal.quantile([0.001, 0.025, 0.5, 0.975, 0.999])
+        x = np.linspace(start, min(end, high + (high - median)), 300)
+        inside = np.linspace(low, high, 300)
+        (line,) = axes.plot(x, marginal.density(x))
+        axes.fill_between(inside, marginal.density(inside), color=line.get_color(), alpha=0.2, lw=0)
+        axes.vlines(median, 0, marginal.density(median), color=line.get_color(), linewidth=0.8)
+        axes.set_xlabel(name, parse_math=False)
+        axes.set(yticks=[], ylim=(0, None))
+        axes.locator_params(axis="x", nbins=5)
+        axes.spines[["left", "right", "top"]].set_visible(False)
+    title = f"{method}: density, median and 95% interval"
+    figure.suptitle(title, size="medium", parse_math=False)
+    return figure
+
+
+def to_arviz(model: Model, sampler: Sampler, draws: int, seed: int) -> Any:
+    """One chain of joint draws. Random effects are named `1|id`, `t|id` and `ar1(time)`."""
+    check_draws(draws, seed)
+    width = len(model.parameters) + sum(term.size for term in model.terms)
+    if draws * width > LARGEST_EXPORT:
+        raise InputError(
+            f"{draws:,} draws of {width:,} quantities would not fit in memory. "
+            f"Ask for at most draws={LARGEST_EXPORT // width}"
+        )
+    sample = sampler(draws, seed)
+    internal = dict(zip(model.internal_parameters, [*sample.fixed.T, *sample.theta.T], strict=True))
+    scales = on_every_scale(model.hyperparameters, internal)
+    variables = {_allowed(name): scales[name][None] for name in model.parameters}
+    coords, dims = {}, {}
+    for term, effects in zip(model.terms, sample.effects, strict=True):
+        series = isinstance(term, AR1)
+        dimension = _allowed(f"{term.group}_{'step' if series else 'level'}")
+        coords[dimension] = term.levels
+        for k, label in enumerate(term.labels):
+            name = f"ar1({label})" if series else f"1|{label}" if label == term.group else label
+            variables[_allowed(name)], dims[_allowed(name)] = effects[None, :, :, k], [dimension]
+    if taken := set(variables) & {"chain", "draw", *coords}:
+        raise InputError(f"ArviZ keeps the name {taken.pop()} for a dimension. Rename that column")
+    import arviz
+
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(posterior=variables, coords=coords, dims=dims)
+    return arviz.from_dict({"posterior": variables}, coords=coords, dims=dims)
+
+
+def _allowed(name: str) -> str:
+    """xarray's trees and netCDF read a slash as a path."""
+    return name.replace("/", "÷")

@@ -1,0 +1,30 @@
+"""Joint draws from a posterior."""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from inla_core.errors import InputError
+from inla_core.numerics.arrays import Floats
+
+
+class Draws(NamedTuple):
+    """Joint draws, with one in each row. `effects` has a (draw, level, effect) array for a term."""
+
+    fixed: Floats
+    theta: Floats
+    effects: tuple[Floats, ...]
+
+    def take(self, rows: Any) -> "Draws":
+        return Draws(self.fixed[rows], self.theta[rows], tuple(u[rows] for u in self.effects))
+
+
+Sampler = Callable[[int, int], Draws]
+"""From a number of draws and a seed to the draws: `Posterior.sample`."""
+
+
+def check_draws(draws: int, seed: int) -> None:
+    if not isinstance(draws, Integral) or not 2 <= draws <= 1_000_000:
+        raise InputError(f"draws must be a whole number from 2 to 1,000,000, not {draws!r}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"the seed must be a whole number, 0 or more, not {seed!r}")

@@ -1,0 +1,91 @@
+"""From a method's answers at points of θ to a Posterior."""
+
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from inla_core.integration import Design
+from inla_core.latent.field import Field
+from inla_core.latent.node import Node
+from inla_core.model import Model
+from inla_core.numerics import skew_normal
+from inla_core.numerics.arrays import Floats
+from inla_core.numerics.marginals import Tabulated
+from inla_core.numerics.weights import choose, normalised
+from inla_core.posterior.draws import Draws
+from inla_core.posterior.posterior import Posterior
+from inla_core.posterior.rescaled import with_other_scales
+from inla_core.verdict import Verdict, judge_approximation
+
+
+class GaussianMethod(Protocol):
+    """A method that approximates the latent field by a Gaussian at each θ."""
+
+    field: Field
+
+    def __call__(self, theta: Floats, start: Floats | None) -> Node: ...
+
+    def draw(self, theta: Floats, noise: Floats) -> Floats:
+        """Latent vectors given θ, from rows of standard normal noise."""
+
+
+def theta_marginals(model: Model, design: Design, weights: Floats) -> dict[str, Tabulated]:
+    return {name: design.marginal(axis, weights) for axis, name in enumerate(model.hyperparameters)}
+
+
+def mix(
+    name: str,
+    method: GaussianMethod,
+    design: Design,
+    warnings: tuple[str, ...] = (),
+) -> Posterior:
+    """Mix the fixed effects' skew normals over θ, with weights p(y | θ) π(θ)."""
+    model = method.field.model
+    weights, log_marginal_likelihood = normalised(design.log_weights())
+    columns = np.array([(node.mean, node.sd, node.skew) for node in design.nodes]).T.copy()
+    marginals = {
+        parameter: skew_normal.mixture(weights, *column)
+        for parameter, column in zip(model.fixed_names, columns, strict=True)
+    } | theta_marginals(model, design, weights)
+    return Posterior(
+        model,
+        name,
+        marginals,
+        log_marginal_likelihood,
+        diagnostics={"theta_points": len(weights)},
+        _warnings=design.warnings + warnings,
+        _sampler=partial(_sample, method, design, weights),
+        _judge=partial(_judge, name, design, model, marginals),
+    )
+
+
+def _judge(name: str, design: Design, model: Model, marginals: dict[str, Tabulated]) -> Verdict:
+    return judge_approximation(name, design, model, with_other_scales(model, marginals))
+
+
+def spread_theta(
+    design: Design, weights: Floats, chosen: np.ndarray, rng: np.random.Generator
+) -> Floats:
+    """Draws of θ around the chosen points, placed so that each θ has its smooth marginal."""
+    theta = design.theta[chosen]
+    for axis, column in enumerate(theta.T):
+        order = np.lexsort((rng.random(len(chosen)), column))
+        ladder = (np.arange(len(chosen)) + rng.random(len(chosen))) / len(chosen)
+        column[order] = design.marginal(axis, weights).quantile(ladder)
+    return theta
+
+
+def _sample(
+    method: GaussianMethod, design: Design, weights: Floats, size: int, rng: np.random.Generator
+) -> Draws:
+    field, chosen = method.field, choose(weights, size, rng)
+    latent = rng.standard_normal((size, field.size))
+    # Mirrored pairs take most of the Monte Carlo error out of the means.
+    latent[1::2] = -latent[: size - 1 : 2]
+    points, firsts = np.unique(chosen, return_index=True)
+    for point, rows in zip(points, np.split(latent, firsts[1:]), strict=True):
+        rows[:] = method.draw(design.theta[point], rows)
+    theta, order = spread_theta(design, weights, chosen, rng), rng.permutation(size)
+    latent = latent[order]
+    return Draws(latent[:, : field.count], theta[order], field.split(latent))

@@ -1,0 +1,234 @@
+"""Summaries of random effects, fitted values and predictions, from a posterior's joint draws."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from inla_core.errors import FitWarning, InputError
+from inla_core.formula.labels import Labels, level_name
+from inla_core.model import Model
+from inla_core.model.families import FAMILIES
+from inla_core.model.hyperprior import tail_indices
+from inla_core.model.terms import AR1, Term
+from inla_core.numerics.arrays import Floats, Ints
+from inla_core.posterior.draws import Draws, Sampler, check_draws
+
+HELD = 20_000_000
+"""The most numbers, over all draws, that are kept at once."""
+_CHUNK = 1_000_000
+_COLUMNS = ["mean", "sd", "q025", "q50", "q975"]
+_LEVELS = np.array([0.025, 0.5, 0.975])
+_LONG_TAIL = (
+    "A variance has no finite posterior mean, so an effect that the data do not bound has no "
+    "finite sd. The means and sds here are those of the draws, and can change much with the seed. "
+    "The quantiles hold."
+)
+_EXPONENTIAL_TAIL = (
+    "For a new group or time, the expected count grows like exp(σ²/2), which has no finite "
+    "posterior mean under the usual priors. Those rows' means and sds are the draws' own, and with "
+    "few groups can change much with the seed. Use the quantiles, or scale='link'."
+)
+
+_Outputs = Callable[[Draws, Floats, slice], Floats]
+"""From draws, and a standard normal for each draw and term, to a (draw, output) array."""
+_Link = Callable[[Floats], Floats]
+
+
+def random_effects(model: Model, sampler: Sampler, draws: int, seed: int) -> pd.DataFrame:
+    """Indexed by term, as in `id` or `t|id`, and by level."""
+    check_draws(draws, seed)
+    terms = model.terms
+    labels = [(label, level) for t in terms for label in t.labels for level in t.levels.tolist()]
+    index = pd.MultiIndex.from_tuples(labels, names=["term", "level"])
+
+    def outputs(sample: Draws, noise: Floats, span: slice) -> Floats:
+        columns, start, stop = [], span.start, span.stop
+        for effect in (u[:, :, k] for u in sample.effects for k in range(u.shape[2])):
+            columns.append(effect[:, max(start, 0) : max(stop, 0)])
+            start, stop = start - effect.shape[1], stop - effect.shape[1]
+        return np.hstack(columns)
+
+    _warn_of_long_tails(model)
+    table = _summarise(model, sampler, len(index), outputs, np.positive, draws, seed)
+    return pd.DataFrame(table, index, _COLUMNS)
+
+
+def fitted(model: Model, sampler: Sampler, scale: str, draws: int, seed: int) -> pd.DataFrame:
+    """One row for each that the fit used, under the frame's own index."""
+    check_draws(draws, seed)
+
+    def outputs(sample: Draws, noise: Floats, span: slice) -> Floats:
+        eta = sample.fixed @ model.fixed[span].T + model.offset[span]
+        for term, effects in zip(model.terms, sample.effects, strict=True):
+            eta += _known(effects, term.index[span], term.values[span])
+        return eta
+
+    link = _link(model, scale)
+    if scale == "link":
+        _warn_of_long_tails(model)
+    table = _summarise(model, sampler, len(model.response), outputs, link, draws, seed)
+    return pd.DataFrame(table, model.source.index if model.source else None, _COLUMNS)
+
+
+def predict(
+    model: Model,
+    sampler: Sampler,
+    frame: pd.DataFrame,
+    scale: str,
+    draws: int,
+    seed: int,
+) -> pd.DataFrame:
+    """One row for each of `frame`'s, with NaN where a value that the formula needs is missing."""
+    check_draws(draws, seed)
+    if model.source is None:
+        raise InputError("only a model made from a formula can read new rows")
+    link, new = _link(model, scale), model.source.code(frame)
+    for warning in new.warnings:
+        warnings.warn(warning, FitWarning, stacklevel=3)
+    places = [_places(t, groups) for t, (groups, _) in zip(model.terms, new.terms, strict=True)]
+    unseen = any(
+        ((own < 0) | (own >= len(term.levels))).any()
+        for term, own in zip(model.terms, places, strict=True)
+    )
+    if scale == "link":
+        _warn_of_long_tails(model)
+    elif unseen and FAMILIES[model.family].log_link:
+        warnings.warn(_EXPONENTIAL_TAIL, FitWarning, stacklevel=3)
+
+    def outputs(sample: Draws, noise: Floats, span: slice) -> Floats:
+        eta = sample.fixed @ new.fixed[span].T + new.offset[span]
+        for k, term in enumerate(model.terms):
+            index, values = places[k][span], new.terms[k][1][span]
+            theta = sample.theta[:, model.theta_spans[k]]
+            given = _forecast if isinstance(term, AR1) else _any_group
+            mean, sd = given(sample.effects[k], theta, index, values)
+            # Each row is summarised by itself, so the rows can share their noise.
+            eta += mean + sd * noise[:, k, None]
+        return eta
+
+    table = np.full((len(frame), len(_COLUMNS)), np.nan)
+    table[new.positions] = _summarise(
+        model, sampler, len(new.positions), outputs, link, draws, seed
+    )
+    return pd.DataFrame(table, frame.index, _COLUMNS)
+
+
+def _warn_of_long_tails(model: Model) -> None:
+    """An effect that the data do not bound has moments only as far as its σ has."""
+    if (tail_indices(model) <= 2).any():
+        warnings.warn(_LONG_TAIL, FitWarning, stacklevel=4)
+
+
+def _link(model: Model, scale: str) -> _Link:
+    if scale not in ("response", "link"):
+        raise InputError(f"scale must be 'response' or 'link', not {scale!r}")
+    return FAMILIES[model.family].inverse_link if scale == "response" else np.positive
+
+
+def _places(term: Term, groups: Labels) -> Ints:
+    """Each row's level: −1 for a new group, and a place outside the series for a new time."""
+    if isinstance(term, AR1):
+        return (groups.levels - term.levels[0])[groups.codes]
+    known = {level_name(level): k for k, level in enumerate(term.levels.tolist())}
+    return np.array([known.get(name, -1) for name in groups.names])[groups.codes]
+
+
+def _known(effects: Floats, index: Ints, values: Floats) -> Floats:
+    return np.einsum("srk,rk->sr", effects[:, index], values)
+
+
+def _any_group(effects: Floats, theta: Floats, index: Ints, values: Floats) -> Sequence[Floats]:
+    """The mean and sd of the term's part of η, given each draw. A new group has its prior."""
+    new = index < 0
+    spread = np.exp(-theta[:, None, : values.shape[1]] / 2) * (values * new[:, None])
+    variance = (spread**2).sum(axis=2)
+    if values.shape[1] == 2:
+        variance += 2 * np.tanh(theta[:, 2:] / 2) * spread.prod(axis=2)
+    return _known(effects, index, values * ~new[:, None]), np.sqrt(np.maximum(variance, 0))
+
+
+def _forecast(effects: Floats, theta: Floats, index: Ints, values: Floats) -> Sequence[Floats]:
+    """The same for a series, which h steps past either end keeps ρʰ of the effect at that end."""
+    nearest = np.clip(index, 0, effects.shape[1] - 1)
+    kept = np.tanh(theta[:, 1:] / 2) ** np.abs(index - nearest)
+    return kept * effects[:, nearest, 0], np.exp(-theta[:, :1] / 2) * np.sqrt(1 - kept**2)
+
+
+def _batches(
+    model: Model, sampler: Sampler, draws: int, seed: int
+) -> Iterator[tuple[Draws, Floats]]:
+    width = len(model.internal_parameters) + sum(term.size for term in model.terms)
+    size, rng = max(2, HELD // width), np.random.default_rng([seed, 1])
+    for start in range(0, draws, size):
+        count = min(size, draws - start)
+        sample = sampler(count, seed if start == 0 else int(rng.integers(2**62)))
+        yield sample, rng.standard_normal((count, len(model.terms)))
+
+
+def _spans(count: int, draws: int) -> list[slice]:
+    step = max(1, _CHUNK // draws)
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def _exact(values: Floats) -> Floats:
+    quantiles = np.quantile(values, _LEVELS, axis=0)
+    return np.column_stack([values.mean(axis=0), values.std(axis=0, ddof=1), *quantiles])
+
+
+def _summarise(
+    model: Model,
+    sampler: Sampler,
+    count: int,
+    outputs: _Outputs,
+    link: _Link,
+    draws: int,
+    seed: int,
+) -> Floats:
+    """Quantiles are the draws' own where the draws or the outputs can be held."""
+    table, moments = np.empty((count, len(_COLUMNS))), None
+    held: list[Floats] = []
+    if not count:
+        return table
+    for sample, noise in _batches(model, sampler, draws, seed):
+        spans = _spans(count, len(noise))
+        if len(noise) == draws:
+            for span in spans:
+                table[span] = _exact(link(outputs(sample, noise, span)))
+        elif count * draws <= HELD:
+            held.append(np.hstack([link(outputs(sample, noise, span)) for span in spans]))
+        else:
+            moments = moments or _Moments(count, link)
+            for span in spans:
+                moments.add(outputs(sample, noise, span), span)
+            moments.draws += len(noise)
+    for span in _spans(count, draws) if held else []:
+        table[span] = _exact(np.vstack([batch[:, span] for batch in held]))
+    return moments.table() if moments else table
+
+
+class _Moments:
+    """Running sums about the first batch's mean. Quantiles follow from three moments of η."""
+
+    def __init__(self, count: int, link: _Link):
+        self.link, self.draws = link, 0
+        self.centre, self.sums = np.zeros(count), np.zeros((5, count))
+
+    def add(self, eta: Floats, span: slice) -> None:
+        if not self.draws:
+            self.centre[span] = eta.mean(axis=0)
+        inner, outer = eta - self.centre[span], self.link(eta) - self.link(self.centre[span])
+        powers = inner, inner * inner, inner * inner * inner, outer, outer * outer
+        self.sums[:, span] += [power.sum(axis=0) for power in powers]
+
+    def table(self) -> Floats:
+        first, second, third, mean, square = self.sums / self.draws
+        variance = np.maximum(second - first**2, 1e-300)
+        lean = (third - 3 * first * second + 2 * first**3) / variance
+        z = ndtri(_LEVELS)[:, None]
+        # The Cornish-Fisher expansion, to its first term.
+        quantiles = self.centre + first + np.sqrt(variance) * z + lean * (z**2 - 1) / 6
+        sd = np.sqrt(np.maximum(square - mean**2, 0) * self.draws / (self.draws - 1))
+        return np.column_stack([self.link(self.centre) + mean, sd, *self.link(quantiles)])

@@ -1,0 +1,216 @@
+"""Warnings for where the prior, and not the data, is doing the work."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, zeta
+
+from inla_core.model import Model
+from inla_core.model.families import FAMILIES
+from inla_core.model.priors import Gamma, Normal, Prior, Wishart
+from inla_core.model.scales import split_name
+from inla_core.model.terms import AR1, Term
+from inla_core.numerics.arrays import Floats
+from inla_core.numerics.marginals import Marginals
+
+FEW_GROUPS = 5
+"""Fewer groups than this cannot settle a variance."""
+PRIOR_SHARE = 0.7
+"""A posterior sd above this share of the prior's has half its precision from the prior."""
+CONFLICT = 3.0
+"""A posterior mean this many prior sds from the prior's mean is at odds with it."""
+
+_Mask = NDArray[np.bool_]
+
+
+def data_warnings(model: Model, marginals: Marginals) -> list[str]:
+    """One sentence or two for each finding. Ordinary data give none."""
+    below, above = FAMILIES[model.family].bounded(model.response, model.trials)
+    if not below.any() or not above.any():
+        what = "a success" if below.any() else "zero"
+        return [f"Every response is {what}, so every estimate comes from its prior."]
+    found = list(_fixed_warnings(model, marginals, below, above))
+    explained: set[str] = set()
+    for term in model.terms:
+        if cause := _unidentified(model, term, below, above):
+            found.append(cause)
+            explained.update(term.hyperparameters)
+    for first, second in itertools.combinations(model.terms, 2):
+        if _same_effects(first, second):
+            found.append(
+                f"{first.group} and {second.group} group the rows alike, so only the priors "
+                "split the variance between them. Keep one of the two terms."
+            )
+            explained.update(first.hyperparameters + second.hyperparameters)
+    found += _hyperparameter_warnings(model, marginals, explained)
+    return list(dict.fromkeys(found))
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+
+
+def _fixed_warnings(
+    model: Model, marginals: Marginals, below: _Mask, above: _Mask
+) -> Iterator[str]:
+    shares, pulled = {}, []
+    for name in model.fixed_names:
+        prior, marginal = model.priors[name], marginals[name]
+        assert isinstance(prior, Normal)
+        shares[name] = marginal.sd / math.sqrt(prior.var)
+        distance = abs(marginal.mean - prior.mean) / math.sqrt(prior.var)
+        # To first order, the prior has moved the mean by distance × share posterior sds.
+        if distance > CONFLICT and distance * shares[name] > 0.5:
+            pulled.append(name)
+    separated: list[str] = []
+    # Along a separating direction the posterior keeps about a fifth of the prior's sd, or more. No
+    # direction's share exceeds the root sum of squares, so a narrower fit is spared the search.
+    if math.hypot(*shares.values()) > 0.15 and (below != above).any():
+        direction = _separating_direction(model.fixed, below, above)
+        if direction is not None:
+            sizes = np.abs(direction) * np.linalg.norm(model.fixed, axis=0)
+            separated = [model.fixed_names[k] for k in np.flatnonzero(sizes > 1e-3 * sizes.max())]
+            yield (
+                f"Separation: {_some(separated)} can predict some responses perfectly, as where a "
+                "level has only zeros. The prior alone keeps these estimates finite, so choose "
+                "it with care, or merge levels."
+            )
+    if wide := [name for name in shares if shares[name] > PRIOR_SHARE and name not in separated]:
+        yield (
+            f"The posterior of {_some(wide)} is nearly as wide as the prior, so it rests more on "
+            "the prior than on the data. Look for nearly collinear columns, or a tight prior."
+        )
+    if pulled := [name for name in pulled if name not in separated + wide]:
+        yield (
+            f"The data put {_some(pulled)} over {CONFLICT:g} prior sds from the prior's mean, and "
+            "the prior holds the estimate back. Widen it, unless you mean it."
+        )
+
+
+def _separating_direction(design: Floats, below: _Mask, above: _Mask) -> Floats | None:
+    """Coefficients along which the likelihood never falls, if there are any.
+
+    There are none if and only if some residuals, each with the sign of its one-sided row, are
+    orthogonal to the design (Stiemke's lemma). A Newton step of a logistic regression gives
+    orthogonal residuals, and they have those signs once the step is small. Under separation the
+    steps never become small, and settle on the direction.
+    """
+    lengths = np.linalg.norm(design, axis=0)
+    lengths[lengths == 0] = 1.0
+    basis, sizes, turn = np.linalg.svd(design / lengths, full_matrices=False)
+    real = sizes > 1e-12 * sizes[0]
+    basis, sizes, turn = basis[:, real], sizes[real], turn[real]
+    side = below.astype(float) - above
+    eta, step = np.zeros(len(design)), np.zeros(len(sizes))
+    for _ in range(25):
+        p, q = expit(eta), expit(-eta)
+        residual = ((1 + side) * q - (1 - side) * p) / 2
+        try:
+            step = np.linalg.solve((basis.T * (p * q)) @ basis, residual @ basis)
+        except np.linalg.LinAlgError:
+            break
+        change = basis @ step
+        outward = side * change
+        if (outward * np.where(side > 0, p, q)).max() < 0.5:
+            return None
+        if np.where(side == 0, np.abs(change), -outward).max() < 1e-6 * outward.max():
+            break
+        eta += change
+    return (step / sizes) @ turn / lengths
+
+
+def _unidentified(model: Model, term: Term, below: _Mask, above: _Mask) -> str | None:
+    """Why the layout of the data leaves this term's variance to its prior, if it does."""
+    group, count = term.group, len(term.levels)
+    if isinstance(term, AR1):
+        step = int(np.gcd.reduce(term.index))
+        if step == 1:
+            return None
+        return (
+            f"The times of ar1({group}) are all multiples of {step} apart, and cor[{group}] is "
+            "for a step of 1, which the data never show. "
+            f"Write ar1(({group} - {term.levels[0]}) / {step})."
+        )
+    sd = f"sd[{term.labels[0]}]"
+    if count == 1:
+        return (
+            f"{group} has a single group, whose effect cannot be told from a fixed one. "
+            f"{sd} comes from its prior: remove the term."
+        )
+    if count < FEW_GROUPS:
+        return (
+            f"{group} has only {count} groups, so {sd} depends much on its prior. "
+            f"Choose that with care, or make {group} a fixed effect."
+        )
+    if count == len(term.index) and FAMILIES[model.family].quadratic:
+        return (
+            f"Each group of {group} has one row, so only the priors split the variance between "
+            f"{sd} and sd[residual]. Remove the term."
+        )
+    bound = np.zeros((2, count), dtype=bool)
+    bound[0, term.index[below]] = bound[1, term.index[above]] = True
+    if not (bound[0] & bound[1]).any():
+        cause = "has one binary row" if count == model.trials.sum() else "has responses all alike"
+        return (
+            f"Each group of {group} {cause}, so the data put no upper bound on {sd}. "
+            "It comes from its prior, and the size of the fixed effects follows it."
+        )
+    return None
+
+
+def _same_effects(first: Term, second: Term) -> bool:
+    if len(first.levels) != len(second.levels) or AR1 in (type(first), type(second)):
+        return False
+    if not set(first.effects) & set(second.effects):
+        return False
+    partner = np.empty(len(first.levels), dtype=np.int64)
+    partner[first.index] = second.index
+    return bool((partner[first.index] == second.index).all())
+
+
+def _prior_spread(quantity: str, prior: Prior, internal: str) -> float:
+    """The prior's sd on the internal scale. zeta(2, a) is the variance of a gamma's log."""
+    if isinstance(prior, Normal):
+        return math.sqrt(prior.var)
+    if isinstance(prior, Wishart):
+        return math.sqrt(zeta(2, (prior.df - 1) / 2) * (2 if "logit_cor[" in internal else 1))
+    return math.sqrt(zeta(2, prior.shape)) * (2 if quantity.startswith("sd[") else 1)
+
+
+def _prior_centre(quantity: str, prior: Prior) -> float:
+    """A typical log precision under the prior; inf for a Wishart."""
+    if isinstance(prior, Normal | Wishart):
+        return prior.mean if isinstance(prior, Normal) else math.inf
+    power = {"prec": 1, "sd": -2, "var": -1}[split_name(quantity)[0]]
+    return power * math.log((prior.shape if isinstance(prior, Gamma) else 1) / prior.rate)
+
+
+def _hyperparameter_warnings(
+    model: Model, marginals: Marginals, explained: set[str]
+) -> Iterator[str]:
+    # Priors stand in the order of the parameters, and a Wishart covers three.
+    covering = [
+        (quantity, prior)
+        for quantity, prior in list(model.priors.items())[len(model.fixed_names) :]
+        for _ in range(3 if isinstance(prior, Wishart) else 1)
+    ]
+    for name, (quantity, prior) in zip(model.hyperparameters, covering, strict=True):
+        marginal, spread = marginals[name], _prior_spread(quantity, prior, name)
+        if name in explained or marginal.sd <= PRIOR_SHARE * spread:
+            continue
+        kind, label = split_name(name)
+        if kind == "log_prec" and marginal.mean > _prior_centre(quantity, prior) + spread:
+            high = float(marginals[f"sd[{label}]"].quantile(0.975))
+            yield (
+                f"sd[{label}] may be zero. The data only bound it, below about {high:.2g}; "
+                "how near zero it lies comes from its prior."
+            )
+        else:
+            shown = f"{'sd' if kind == 'log_prec' else 'cor'}[{label}]"
+            yield (
+                f"The data say little about {shown}: the posterior of {name} is nearly as wide "
+                "as its prior. Try another prior, to see how much it matters."
+            )

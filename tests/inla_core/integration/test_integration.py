@@ -1,0 +1,169 @@
+"""The integration over θ, against brute force and against densities with known moments."""
+
+import numpy as np
+import pytest
+from known import case, distance, internal, random_model
+from scipy import stats
+from scipy.special import logsumexp
+
+from inla_core import FitError, Grouped, Model, integration
+from inla_core.integration import Target, integrate
+from inla_core.latent.node import Node
+from inla_core.methods import method_named
+from inla_core.methods.copula import Copula
+from inla_core.model.hyperprior import Hyperprior
+from inla_core.numerics.weights import normalised
+
+
+@pytest.mark.parametrize("name", ["fong_a", "two_a", "minimal_a", "toenail"])
+def test_one_hyperparameter_matches_a_brute_force_grid(name):
+    model = case(name)
+    target, theta = Target(model, Copula(model, 5, skew=False)), np.arange(-9, 8, 0.02)
+    nodes = [target(np.array([value]), None) for value in theta]
+    weights, total = normalised(np.array([node.log_density for node in nodes]))
+    posterior = method_named("copula")(model)
+    assert posterior.log_marginal_likelihood == pytest.approx(total + np.log(0.02), abs=1e-3)
+
+    label = model.hyperparameters[0].removeprefix("log_prec")
+    scales = {"log_prec": theta, "sd": np.exp(-theta / 2), "var": np.exp(-theta)}
+    for scale in scales if name != "minimal_a" else ["log_prec"]:
+        marginal, mean = posterior.marginal(scale + label), weights @ scales[scale]
+        sd = np.sqrt(weights @ (scales[scale] - mean) ** 2)
+        assert (marginal.mean, marginal.sd) == pytest.approx((mean, sd), abs=5e-3 * sd)
+    marginal = posterior.marginal("log_prec" + label)
+    assert marginal.cdf(theta) == pytest.approx(np.cumsum(weights) - weights / 2, abs=1e-3)
+    assert marginal.density(theta) == pytest.approx(weights / 0.02, abs=5e-3 * weights.max() / 0.02)
+
+
+def made_up(model, log_density):
+    """A target whose log posterior is `log_density`."""
+    prior, none = Hyperprior(model), np.zeros(0)
+
+    def conditional(theta, start):
+        return Node(log_density(theta) - prior.log_density(theta), none, none, none, none)
+
+    return Target(model, conditional)
+
+
+def with_hyperparameters(count):
+    terms = [Grouped.from_labels(f"g{k}", [0, 1]) for k in range(count)]
+    priors = {f"log_prec[g{k}]": "normal(0, sd=30)" for k in range(count)}
+    return Model.from_arrays([0, 1], terms=terms, priors=priors)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [stats.norm(7, 0.002)],
+        [stats.norm(-3, 2.5)],
+        [stats.loggamma(3.0, 4)],
+        [stats.gumbel_r(-1, 2)],
+        [stats.norm(0, 0.3), stats.norm(2.5, 0.25)],
+        [stats.norm(0, 0.2), stats.norm(2, 1.5)],
+    ],
+    ids=["narrow", "wide", "cliff", "long tail", "two modes", "shoulder"],
+)
+def test_the_lattice_finds_its_own_range_and_step(parts):
+    def log_density(theta):
+        return logsumexp([part.logpdf(theta[0]) for part in parts]) - np.log(len(parts))
+
+    design = integrate(made_up(with_hyperparameters(1), log_density))
+    weights, total = normalised(design.log_weights())
+    marginal, levels = design.marginal(0, weights), np.array([0.025, 0.3, 0.975])
+    assert total == pytest.approx(0, abs=1e-3)
+    assert marginal.mean == pytest.approx(
+        np.mean([p.mean() for p in parts]), abs=2e-3 * marginal.sd
+    )
+    shares = np.mean([part.cdf(marginal.quantile(levels)) for part in parts], axis=0)
+    assert shares == pytest.approx(levels, abs=1e-3)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5, 8])
+def test_several_skewed_and_correlated_hyperparameters(count):
+    mixing = 0.5 * np.eye(count) + 0.3 * np.eye(count, k=-1)
+    base, unmixing = stats.loggamma(2.0), np.linalg.inv(mixing)
+
+    def log_density(theta):
+        z = unmixing @ theta
+        return np.sum(2 * z - np.exp(z)) + count * np.log(2)
+
+    design = integrate(made_up(with_hyperparameters(count), log_density))
+    weights, total = normalised(design.log_weights())
+    assert len(weights) < 9000
+    assert total == pytest.approx(0, abs=0.03)
+    for axis, row in enumerate(mixing):
+        marginal, sd = design.marginal(axis, weights), base.std() * np.linalg.norm(row)
+        wanted = (base.mean() * row.sum(), sd)
+        assert (marginal.mean, marginal.sd) == pytest.approx(wanted, abs=0.04 * sd)
+
+
+def test_importance_sampling_agrees_with_the_lattice(monkeypatch):
+    lattice = internal(method_named("laplace")(case("slope_a")))
+    monkeypatch.setattr(integration, "LATTICE_DIMENSIONS", 0)
+    assert max(distance(method_named("laplace")(case("slope_a")), lattice)) < 0.03
+
+
+def test_a_mode_that_the_prior_makes_beyond_a_deep_valley_is_found():
+    rng = np.random.default_rng(0)
+    group = np.repeat(np.arange(8), 6)
+    y = 1e7 * (0.7 * rng.normal(size=8)[group] + rng.normal(size=48))
+    priors = {"prec[g]": "gamma(1, 0.01)"}
+    model = Model.from_arrays(
+        y, terms=[Grouped.from_labels("g", group)], family="gaussian", priors=priors
+    )
+    # The prior at the data's own mode is e⁻³⁰ of its peak, so the posterior is the prior.
+    marginal = method_named("laplace")(model).marginal("log_prec[g]")
+    assert marginal.mean == pytest.approx(stats.loggamma(1, np.log(100)).mean(), abs=0.02)
+
+
+def test_a_posterior_that_never_dies_away_is_an_error():
+    priors = {"prec[g]": "gamma(0.001, 0.001)", "fixed": "normal(0, var=1)"}
+    terms = [Grouped.from_labels("g", np.repeat([0, 1], 4))]
+    model = Model.from_arrays(np.repeat([0, 1], 4), terms=terms, priors=priors)
+    with pytest.raises(FitError, match="at θ = "):
+        method_named("auto")(model)
+
+
+def test_a_model_without_hyperparameters_has_one_point():
+    posterior = method_named("laplace")(random_model(0, "none"))
+    assert posterior.diagnostics["theta_points"] == 1
+    assert np.isfinite(posterior.summary().to_numpy()).all()
+    assert posterior.verdict().trusted
+    assert posterior.sample(10).theta.shape == (10, 0)
+
+
+@pytest.mark.parametrize("lattice_up_to", [3, 0])
+def test_both_designs_weigh_a_second_mode_as_brute_force_does(monkeypatch, lattice_up_to):
+    def log_density(theta):
+        modes = [stats.norm(-1, 0.3).logpdf(theta[0]), stats.norm(9, 1).logpdf(theta[0]) + 1]
+        return logsumexp(modes) + stats.norm.logpdf(theta[1])
+
+    terms = [Grouped.from_labels(name, [0, 1]) for name in "ab"]
+    priors = {"log_prec[a]": "normal(9, sd=30)", "log_prec[b]": "normal(0, sd=30)"}
+    monkeypatch.setattr(integration, "LATTICE_DIMENSIONS", lattice_up_to)
+    design = integrate(made_up(Model.from_arrays([0, 1], terms=terms, priors=priors), log_density))
+    weights, _ = normalised(design.log_weights())
+    assert weights @ (design.theta[:, 0] > 2) == pytest.approx(np.e / (1 + np.e), abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["laplace", "quadrature"])
+def test_a_moment_that_barely_exists_is_not_trusted(method):
+    whole = case("minimal_a")
+    priors = {"fixed": "normal(0, var=1)", "prec[id]": "gamma(1.1, 1)"}
+    posterior = method_named(method)(
+        Model.from_arrays(whole.response, None, whole.terms, priors=priors)
+    )
+    assert "too long to follow" in posterior.warnings[0]
+    assert not posterior.verdict().trusted
+
+
+def test_two_variances_that_can_grow_together_lose_their_moments():
+    rng, group = np.random.default_rng(0), np.repeat(np.arange(12), 6)
+    terms = [Grouped.from_labels("g", group), Grouped.from_labels("row", np.arange(72))]
+    priors = {"fixed": "normal(0, var=1)"} | {
+        f"prec[{t.group}]": "gamma(0.5, 0.0164)" for t in terms
+    }
+    y = rng.random(72) < rng.beta(2, 2, 12)[group]
+    posterior = method_named("auto")(Model.from_arrays(y, terms=terms, priors=priors))
+    assert np.isinf(posterior.marginal("var[g]").mean)
+    assert np.isfinite(posterior.marginal("sd[g]").mean)
