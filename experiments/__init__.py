@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from experiments.gate import check
     from experiments.runner.api import load_run, run
-    from experiments.study import Study
+    from experiments.studies.study import Study
 
 __all__ = ["Study", "check", "load_run", "run"]
 
 # Loaded on first use, since the command's help must not wait for NumPy.
-_HOMES = {"Study": "study", "check": "gate", "load_run": "runner.api", "run": "runner.api"}
+_HOMES = {"Study": "studies.study", "check": "gate", "load_run": "runner.api", "run": "runner.api"}
 
 
 def __getattr__(name: str) -> Any:

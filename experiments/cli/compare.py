@@ -54,10 +54,10 @@ def compare(
     encoding: EncodingOption = None,
 ) -> None:
     """Run methods and MCMC on your own data, and draw how far apart they are."""
-    from experiments import compare as comparing
-    from experiments.datafiles import csv_text
-    from experiments.methods import Method, in_standard_order
-    from experiments.own_data import json_text, load_model, tell
+    from experiments.own_data import compare as comparing
+    from experiments.own_data.common import json_text, load_model, tell
+    from experiments.own_data.datafiles import csv_text
+    from experiments.runner.methods import Method, in_standard_order
     from inla_core import FitError
 
     methods = {made.label: made for made in map(Method.of, method or DEFAULT_METHODS)}

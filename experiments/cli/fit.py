@@ -64,11 +64,11 @@ def fit(
     encoding: EncodingOption = None,
 ) -> None:
     """Fit a mixed model to your own data, and say whether the fit can be trusted."""
-    from experiments.datafiles import check_output, csv_text, write_csv
-    from experiments.fit_output import fit_record, fit_text
-    from experiments.methods import Method
-    from experiments.notices import announce_compilation
-    from experiments.own_data import json_text, load_model, run_method, tell
+    from experiments.own_data.common import json_text, load_model, run_method, tell
+    from experiments.own_data.datafiles import check_output, csv_text, write_csv
+    from experiments.own_data.fit_output import fit_record, fit_text
+    from experiments.runner.methods import Method
+    from experiments.runner.notices import announce_compilation
     from inla_core import InputError
 
     chosen = Method.of(method)

@@ -16,7 +16,7 @@ def report(
 ) -> None:
     """Print a run's tables, and write its tables, figures and page again. Nothing is refitted."""
     from experiments.report import print_tables
-    from experiments.store.finished import rewrite_report
+    from experiments.runner.reporting import rewrite_report
 
     data, written = rewrite_report(folder, out)
     print_tables(data)

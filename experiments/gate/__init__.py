@@ -8,14 +8,14 @@ from pathlib import Path
 from experiments.gate.baseline import SHIPPED, Baseline, Entry
 from experiments.gate.fits import METHODS, gate_data_sets, measure, plan_gate, reference_hash
 from experiments.gate.rule import Comparison, compare
-from experiments.methods import Method, MethodLike
 from experiments.runner.api import listed
+from experiments.runner.methods import Method, MethodLike
 from experiments.runner.options import TIME_LIMIT, Options
 from experiments.runner.plan import Plan
-from experiments.runner.tasks import counted, tell
-from experiments.selection import select
+from experiments.runner.selection import select
+from experiments.runner.user_code import is_installed
+from experiments.store.messages import counted, tell
 from experiments.studies import STUDIES
-from experiments.user_code import is_installed
 from inla_core import FitError, InputError
 
 Methods = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]

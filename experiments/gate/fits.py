@@ -4,16 +4,16 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 from experiments.gate.baseline import METRICS, Entry
-from experiments.methods import Method
 from experiments.metrics import NUMBERS
 from experiments.runner.collect import records
 from experiments.runner.compute import compute
+from experiments.runner.methods import Method
 from experiments.runner.options import Options
 from experiments.runner.plan import Plan, make_plan
-from experiments.selection import select
+from experiments.runner.selection import select
+from experiments.runner.user_code import digest
 from experiments.store.results import Results
 from experiments.studies import STUDIES
-from experiments.user_code import digest
 from inla_core import InputError
 
 METHODS = ("laplace", "copula", "copula-skew", "ep", "auto")

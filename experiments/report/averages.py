@@ -9,7 +9,7 @@ import pandas as pd
 
 from experiments.report import paper
 from experiments.report.order import ordered_methods, ordered_studies
-from experiments.run_data import RunData, StudyInfo
+from experiments.store.run_data import RunData, StudyInfo
 from inla_core.numerics.arrays import Floats
 
 METRICS = ("mean", "bias", "variance_ratio", "coverage", "abs_bias")

@@ -11,8 +11,8 @@ from experiments.report.finding import Finding, finding
 from experiments.report.layout import DAGGER, REFERENCE_NAMES, Listing, Table, label, table
 from experiments.report.text import decimal, listed
 from experiments.report.times import times, times_listing
-from experiments.run_data import RunData
-from experiments.study import TABLE_ESS
+from experiments.store.run_data import RunData
+from experiments.studies.study import TABLE_ESS
 
 BIAS_PICTURE, COST_PICTURE = "figures/bias.png", "figures/cost.png"
 

@@ -16,7 +16,7 @@ from experiments.report.layout import DAGGER, REFERENCE_NAMES
 from experiments.report.order import ordered_methods
 from experiments.report.style import Styles
 from experiments.report.text import listed
-from experiments.run_data import HISTOGRAM, RunData
+from experiments.store.run_data import HISTOGRAM, RunData
 from experiments.studies import STUDIES
 from inla_core import FitError
 from inla_core.model.families import family_named

@@ -9,7 +9,7 @@ import numpy as np
 from experiments.report.averages import Averages, Cell
 from experiments.report.layout import REFERENCE_NAMES, label
 from experiments.report.text import decimal, listed, significant
-from experiments.runner.tasks import counted
+from experiments.store.messages import counted
 
 _NOTABLE = 0.1
 """The smallest bias, in posterior sd, that a headline speaks of."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from experiments.report.averages import METRICS, TRUTH, Averages, Cell
 from experiments.report.text import decimal, listed
-from experiments.run_data import StudyInfo
-from experiments.runner.tasks import counted
+from experiments.store.messages import counted
+from experiments.store.run_data import StudyInfo
 
 REFERENCE_NAMES = {"mcmc": "MCMC", "quadrature": "quadrature"}
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from experiments.run_data import StudyInfo
+from experiments.store.run_data import StudyInfo
 from experiments.studies import STUDIES
 
 _METHODS = ("laplace", "copula", "copula-skew", "ep", "quadrature", "auto", "mcmc")

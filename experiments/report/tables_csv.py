@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from experiments.datafiles.writing import csv_name
 from experiments.report.averages import Averages
 from experiments.report.text import csv_text
+from experiments.store.files import csv_name
 
 _COLUMNS = "study,table,metric,method,parameter,value,mcse,replicates,failed,paper"
 

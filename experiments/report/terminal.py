@@ -11,7 +11,7 @@ from experiments.report.averages import average
 from experiments.report.layout import Listing, Panel, Table, table
 from experiments.report.text import one_line
 from experiments.report.times import times, times_listing
-from experiments.run_data import RunData
+from experiments.store.run_data import RunData
 
 WIDTH = 100
 _NARROWEST, _WIDEST = 8, 24

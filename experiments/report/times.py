@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from experiments.datafiles.writing import csv_name
 from experiments.report import paper
 from experiments.report.averages import Averages
 from experiments.report.layout import Listing
 from experiments.report.text import csv_text, significant
+from experiments.store.files import csv_name
 
 _PLAIN = "laplace"
 _MEAN = 3

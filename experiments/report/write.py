@@ -11,7 +11,7 @@ from experiments.report.markdown import readme, tables_markdown
 from experiments.report.page import page
 from experiments.report.tables_csv import tables_csv
 from experiments.report.times import times, times_csv
-from experiments.run_data import RunData
+from experiments.store.run_data import RunData
 
 
 def report_files(data: RunData) -> list[str]:

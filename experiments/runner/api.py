@@ -11,21 +11,22 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.methods import MethodLike
-from experiments.run_data import CURVE_TYPES, SCORE_TYPES, RunData
 from experiments.runner import collect
 from experiments.runner.compute import compute, refuse_unserved
 from experiments.runner.failures import report_trouble
 from experiments.runner.manifest import arguments, manifest, without_path
+from experiments.runner.methods import MethodLike
 from experiments.runner.options import TIME_LIMIT, Options
 from experiments.runner.plan import Plan, make_plan, replicates_of
 from experiments.runner.progress import progress
-from experiments.selection import StudyLike, select
-from experiments.store.finished import DATA_FILES, read_run, save_report, save_run
+from experiments.runner.reporting import save_report
+from experiments.runner.selection import StudyLike, select
+from experiments.runner.user_code import digest
+from experiments.store.finished import DATA_FILES, read_run, save_run
 from experiments.store.folder import writing
 from experiments.store.results import FITS, REFERENCES, Results
-from experiments.study import Study
-from experiments.user_code import digest
+from experiments.store.run_data import CURVE_TYPES, SCORE_TYPES, RunData
+from experiments.studies.study import Study
 from inla_core import InputError
 
 _LONGEST_NAME = 80

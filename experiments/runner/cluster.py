@@ -12,7 +12,8 @@ from joblib._dask import DaskDistributedBackend
 
 from experiments.runner import supervisor
 from experiments.runner.pool import Pool, WorkersLost, spread
-from experiments.runner.tasks import Batch, Outcome, tell
+from experiments.runner.tasks import Batch, Outcome
+from experiments.store.messages import tell
 from inla_core import FitError, InputError
 
 _CONNECT_SECONDS = 10

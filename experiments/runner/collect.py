@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from experiments.metrics import NUMBERS
-from experiments.run_data import CURVE_TYPES, HISTOGRAM, SCORE_TYPES
 from experiments.runner.plan import DataSet, Part, Plan
 from experiments.runner.tasks import Record
 from experiments.store.results import Results
+from experiments.store.run_data import CURVE_TYPES, HISTOGRAM, SCORE_TYPES
 from reference_mcmc import Reference
 
 _MISSING = [math.nan] * len(NUMBERS)

@@ -10,13 +10,14 @@ from typing import Any
 
 from joblib import cpu_count
 
-from experiments.notices import announce_compilation
 from experiments.runner.fitting import Setup, code_version, is_compiled, shape_of
+from experiments.runner.notices import announce_compilation
 from experiments.runner.plan import Plan, Work, work_left
 from experiments.runner.pool import Pool, WorkersLost, this_machine, this_process
 from experiments.runner.progress import progress
 from experiments.runner.schedule import Schedule
-from experiments.runner.tasks import Batch, Outcome, counted, tell
+from experiments.runner.tasks import Batch, Outcome
+from experiments.store.messages import counted, tell
 from experiments.store.results import Results
 from inla_core import FitError, InputError
 from inla_core.methods import method_named

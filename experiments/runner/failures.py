@@ -8,10 +8,10 @@ from pathlib import Path
 from experiments.runner.collect import records
 from experiments.runner.manifest import arguments
 from experiments.runner.plan import Plan
-from experiments.runner.tasks import counted, tell
-from experiments.selection import Selected
+from experiments.runner.selection import Selected
+from experiments.runner.user_code import Pickled
+from experiments.store.messages import counted, tell
 from experiments.store.results import Results
-from experiments.user_code import Pickled
 
 _SHOWN = 5
 

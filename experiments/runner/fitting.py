@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from experiments.methods import Method
 from experiments.metrics import against, summarise
+from experiments.runner.methods import Method
 from experiments.runner.references import compile_sampler, quadrature_reference
+from experiments.runner.selection import Source
 from experiments.runner.tasks import Fit, Job, Record, Step
-from experiments.selection import Source
-from experiments.user_code import describe, digest, own_fingerprint
+from experiments.runner.user_code import describe, digest, own_fingerprint
 from inla_core import FitError, InputError, Model
 from inla_core.posterior import Posterior
 from reference_mcmc import Reference, reference_key, run_reference

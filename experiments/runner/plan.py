@@ -4,16 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from experiments import library
-from experiments.methods import Method, MethodLike, in_standard_order
-from experiments.run_data import StudyInfo
+from experiments.runner.methods import Method, MethodLike, in_standard_order
 from experiments.runner.options import Options
+from experiments.runner.selection import Selected
 from experiments.runner.tasks import Fit, Job, Record
-from experiments.selection import Selected
+from experiments.runner.user_code import describe, digest, own_fingerprint
 from experiments.store.results import Results, Slot
-from experiments.stream import data_seed
-from experiments.study import Study
-from experiments.user_code import describe, digest, own_fingerprint
+from experiments.store.run_data import StudyInfo
+from experiments.store.shipped import shipped
+from experiments.studies.stream import data_seed
+from experiments.studies.study import Study
 from inla_core import InputError, Model
 from reference_mcmc import reference_key
 
@@ -73,7 +73,7 @@ class _Planner:
         self.options, self.advance = options, advance
         self.methods: dict[str, Method] = {}
         self._seen: dict[tuple[int, str, int, int], _Seen | str] = {}
-        self.shipped = library.shipped() if options.reference == "stored" else {}
+        self.shipped = shipped() if options.reference == "stored" else {}
 
     def resolve(self, specs: Sequence[MethodLike | Method]) -> list[Method]:
         found: dict[str, Method] = {}

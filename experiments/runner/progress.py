@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-from experiments.runner.tasks import tell
+from experiments.store.messages import tell
 
 _LOG_SECONDS = 20.0
 

@@ -6,7 +6,7 @@ from importlib.metadata import version
 import numpy as np
 
 from experiments.runner.tasks import Job
-from experiments.study import FIGURE_ESS
+from experiments.studies.study import FIGURE_ESS
 from inla_core import Model
 from inla_core.methods import method_named
 from reference_mcmc import Reference

@@ -1,20 +1,10 @@
 """What passes between the client, a supervisor and its child."""
 
 import math
-import sys
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-Record = dict[str, Any]
-"""The result of one fit, as it is stored. docs/formats.md lists its fields."""
-
-
-def tell(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from experiments.store.results import Record
 
 
 class Fit(NamedTuple):

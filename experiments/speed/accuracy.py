@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from experiments.metrics import score
-from experiments.runner.tasks import tell
 from experiments.speed.measurement import SECONDS, Measurement, Results, Settings
 from experiments.speed.timing import interleaved, on_cpu
+from experiments.store.messages import tell
 from experiments.studies.intercepts import TABLE1
 from inla_core import Model, Posterior
 from inla_core.methods import METHODS, method_named

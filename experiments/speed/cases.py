@@ -10,9 +10,9 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 import inla_core
-from experiments.stream import Stream
 from experiments.studies import STUDIES, crossed, toenail
 from experiments.studies.clustered import VAGUE
+from experiments.studies.stream import Stream
 from inla_core import Model, Posterior
 
 _ROWS_IN_A_GROUP = 7

@@ -7,11 +7,11 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
-from experiments.runner.tasks import tell
 from experiments.speed.cases import series, unbalanced
 from experiments.speed.measurement import SECONDS, Measurement, Results, Settings
 from experiments.speed.processes import output_of
 from experiments.speed.timing import interleaved, on_cpu
+from experiments.store.messages import tell
 
 PEAK, ALLOCATED = "peak megabytes of the process", "peak megabytes allocated by the fit"
 TENFOLD = "growth from ten times fewer rows"

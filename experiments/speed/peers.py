@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
-from experiments.runner.tasks import tell
 from experiments.speed.agreement import require_same_model
 from experiments.speed.cases import Case, small_cases, unbalanced
 from experiments.speed.measurement import SECONDS, Measurement, Results, Settings
 from experiments.speed.rscript import PACKAGES, PeerFit, R, r_process
 from experiments.speed.timing import Timed, interleaved, on_cpu, paired_ratio
+from experiments.store.messages import tell
 
 METHODS = ("laplace", "copula", "ep", "auto")
 RATIO = "ratio of times"

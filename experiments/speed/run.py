@@ -7,9 +7,9 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from experiments.notices import announce_compilation
 from experiments.report import style
 from experiments.report.terminal import show
+from experiments.runner.notices import announce_compilation
 from experiments.speed.measurement import Settings
 from experiments.speed.parts import PARTS, chosen_parts
 from experiments.speed.record import RECORD, Recorded, read_parts, record_text, stamped

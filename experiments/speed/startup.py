@@ -7,10 +7,10 @@ import time
 from functools import partial
 from importlib.resources import as_file, files
 
-from experiments.runner.tasks import tell
 from experiments.speed.measurement import Measurement, Results, Settings
 from experiments.speed.processes import output_of
 from experiments.speed.timing import interleaved
+from experiments.store.messages import tell
 from experiments.studies.toenail import FORMULA
 
 _NOTE = (

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -38,3 +39,8 @@ def read_record(path: Path, kind: str, newest: int) -> dict[str, Any]:
             f"{newest}. Upgrade inla-bench"
         )
     return record
+
+
+def csv_name(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    return "'" + text if re.match(r"[\t\r\n]|\s*[=+@-]", text) else text

@@ -1,15 +1,15 @@
-"""A finished run's scores and report: writing them into a folder, and reading them back."""
+"""A finished run's scores: writing them into a folder, and reading them back."""
 
 import dataclasses
 from pathlib import Path
 
 import pandas as pd
 
-from experiments.run_data import CURVE_TYPES, SCORE_TYPES, RunData, StudyInfo
-from experiments.runner.tasks import tell
 from experiments.store.files import read_record
-from experiments.store.folder import FORMAT, RECORDS, Folder, writing
+from experiments.store.folder import FORMAT, RECORDS, Folder
+from experiments.store.messages import tell
 from experiments.store.results import FITS, REFERENCES
+from experiments.store.run_data import CURVE_TYPES, SCORE_TYPES, RunData, StudyInfo
 from inla_core import InputError
 
 SCORES, CURVES = "scores.parquet", "curves.parquet"
@@ -31,12 +31,6 @@ def save_run(data: RunData, folder: Folder) -> None:
         "studies": [dataclasses.asdict(study) for study in data.studies],
     }
     folder.update(finished=finished, unfinished=None)
-
-
-def save_report(data: RunData, folder: Folder, keep: tuple[str, ...] = DATA_FILES) -> list[Path]:
-    from experiments.report import write_report
-
-    return folder.publish(lambda staging: write_report(data, staging), keep)
 
 
 def read_run(path: Path) -> RunData:
@@ -66,16 +60,3 @@ def read_run(path: Path) -> RunData:
         raise InputError(
             f"the run in {path} is damaged ({error}). Running its command again rebuilds it"
         ) from error
-
-
-def rewrite_report(path: Path, out: Path | None) -> tuple[RunData, list[Path]]:
-    """Write the report of the run in `path` again, there or alone in `out`."""
-    if out is not None and out.resolve() != path.resolve():
-        data = read_run(path)
-        with writing(out, "report") as folder:
-            return data, save_report(data, folder, keep=())
-    if not (path / RECORDS["run"]).is_file():
-        read_run(path)  # Refuses, before a lock is left in a folder that is not ours.
-    with writing(path, "run") as folder:
-        data = read_run(path)
-        return data, save_report(data, folder)

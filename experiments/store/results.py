@@ -3,11 +3,15 @@
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
-from experiments.runner.tasks import Record, counted, tell
 from experiments.store.journal import Journal
+from experiments.store.messages import counted, tell
 
 FITS, REFERENCES = "fits.log", "references.log"
+
+Record = dict[str, Any]
+"""The result of one fit, as it is stored. docs/formats.md lists its fields."""
 
 Slot = tuple[str, int, str]
 """A study, a replicate and a method."""

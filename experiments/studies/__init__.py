@@ -12,7 +12,7 @@ from experiments.studies import (
     slopes,
     toenail,
 )
-from experiments.study import Study
+from experiments.studies.study import Study
 
 STUDIES: dict[str, Study] = {
     study.name: study

@@ -2,10 +2,10 @@
 
 from scipy.special import expit
 
-from experiments.stream import Stream
 from experiments.studies.series import template, with_figure
+from experiments.studies.stream import Stream
+from experiments.studies.study import Study
 from experiments.studies.truth import correlation_truth, variance_truth
-from experiments.study import Study
 from inla_core import Model
 
 _COR = 0.5

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from experiments.stream import Stream
+from experiments.studies.stream import Stream
 from experiments.studies.truth import correlation_truth, variance_truth
 from inla_core import Model
 

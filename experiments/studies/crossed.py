@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from experiments.stream import Stream
+from experiments.studies.stream import Stream
+from experiments.studies.study import Study
 from experiments.studies.truth import variance_truth
-from experiments.study import Study
 from inla_core import Model
 
 FORMULA = "y ~ x + (1|subject) + (1|item)"

@@ -1,7 +1,7 @@
 """Table 9: two binary rows in each cluster."""
 
 from experiments.studies.clustered import INTERCEPT_COLUMNS, Clustered
-from experiments.study import Study
+from experiments.studies.study import Study
 
 _PRIORS = {"fixed": "normal(0, var=1)", "log_prec[id]": "normal(0, var=1)"}
 _DESIGN = Clustered("y ~ t*x + (1|id)", _PRIORS, times=(-3, 3))

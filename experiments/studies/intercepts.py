@@ -1,7 +1,7 @@
 """Table 1, and the same design with more trials in each row (the paper's section 3.1)."""
 
 from experiments.studies.clustered import INTERCEPT_COLUMNS, VAGUE, Clustered
-from experiments.study import Study
+from experiments.studies.study import Study
 
 _BINARY = Clustered("y ~ t*x + (1|id)", VAGUE)
 

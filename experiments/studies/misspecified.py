@@ -1,7 +1,7 @@
 """Tables 10 to 15: the data have a random slope, and the fitted model leaves it out."""
 
 from experiments.studies.clustered import COVARIANCES, INTERCEPT_COLUMNS, VAGUE, Clustered
-from experiments.study import Study
+from experiments.studies.study import Study
 
 
 def _study(table: int, setting: str) -> Study:

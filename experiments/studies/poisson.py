@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from experiments.stream import Stream
 from experiments.studies.series import template, with_figure
+from experiments.studies.stream import Stream
+from experiments.studies.study import Study
 from experiments.studies.truth import variance_truth
-from experiments.study import Study
 from inla_core import Model
 
 

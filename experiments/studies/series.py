@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from experiments.study import Study
+from experiments.studies.study import Study
 from inla_core import Model
 
 

@@ -1,7 +1,7 @@
 """Tables 3 to 8: correlated random intercepts and slopes."""
 
 from experiments.studies.clustered import BETA, COVARIANCES, Clustered
-from experiments.study import Study
+from experiments.studies.study import Study
 
 _PRIORS = {"fixed": "normal(0, var=1000)", "prec[id]": "wishart(3, inverse_scale=[0.17, 0.025])"}
 

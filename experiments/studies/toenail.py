@@ -6,9 +6,9 @@ from importlib.resources import files
 import pandas as pd
 from scipy.special import expit
 
-from experiments.stream import Stream
+from experiments.studies.stream import Stream
+from experiments.studies.study import Study
 from experiments.studies.truth import variance_truth
-from experiments.study import Study
 from inla_core import Model
 
 FORMULA = "y ~ time*terbinafine + (1|patient)"

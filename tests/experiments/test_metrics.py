@@ -3,8 +3,8 @@ import math
 import pytest
 from scipy import stats
 
-from experiments.library import find_reference
 from experiments.metrics import score
+from experiments.store.shipped import find_reference
 from experiments.studies import STUDIES
 from inla_core import FitError
 from inla_core.posterior import Posterior

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from experiments.cli import main
-from experiments.compare import comparison
+from experiments.own_data.compare import comparison
 from inla_core import Posterior
 from inla_core.methods import method_named
 from tests.inla_core.hard_data import BINARY, trial

@@ -8,7 +8,7 @@ import pytest
 
 import inla_core
 from experiments.cli import main
-from experiments.own_data import parse_priors
+from experiments.own_data.common import parse_priors
 from inla_core import Normal
 from tests.inla_core.hard_data import BINARY, KINDS, trial, with_gaps
 

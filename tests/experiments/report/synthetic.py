@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from experiments.run_data import CURVE_TYPES, HISTOGRAM, SCORE_TYPES, RunData, StudyInfo
+from experiments.store.run_data import CURVE_TYPES, HISTOGRAM, SCORE_TYPES, RunData, StudyInfo
 from experiments.studies import STUDIES
 
 BIASES = {"laplace": -0.4, "copula": 0.05, "ep": -0.02, "auto": 0.0}

@@ -6,9 +6,9 @@ import psutil
 import pytest
 
 import experiments.report
-from experiments.library import find_reference
 from experiments.report.averages import average
 from experiments.report.tables_csv import tables_csv
+from experiments.store.shipped import find_reference
 from experiments.studies import STUDIES
 
 

@@ -98,7 +98,7 @@ def test_a_failed_reference_fails_its_data_set_and_is_tried_again(bench, monkeyp
 
 
 def test_a_data_set_that_cannot_be_simulated_is_a_failure_not_a_gap(bench):
-    unlucky = experiments.stream.data_seed(0, BINARY.design, 0)
+    unlucky = experiments.studies.stream.data_seed(0, BINARY.design, 0)
 
     def simulate(seed):
         if seed == unlucky:

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import experiments
-from experiments import methods as methods_module
 from experiments.cli import main
-from experiments.library import find_reference
 from experiments.runner import fitting
+from experiments.runner import methods as methods_module
+from experiments.store.shipped import find_reference
 from experiments.studies import STUDIES
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "small_clusters.py"

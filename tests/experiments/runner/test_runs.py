@@ -11,15 +11,15 @@ import pytest
 import experiments
 import inla_core
 from experiments.cli import main
-from experiments.library import find_reference
-from experiments.methods import Method, resolve_method
-from experiments.run_data import HISTOGRAM, SCORE_TYPES
+from experiments.runner.methods import Method, resolve_method
 from experiments.runner.schedule import Schedule
+from experiments.runner.selection import select
 from experiments.runner.tasks import Job, Outcome
-from experiments.selection import select
 from experiments.speed import harness
 from experiments.speed.measurement import Settings
 from experiments.store.finished import read_run
+from experiments.store.run_data import HISTOGRAM, SCORE_TYPES
+from experiments.store.shipped import find_reference
 from experiments.studies import STUDIES
 from reference_mcmc.engine import load_libraries
 

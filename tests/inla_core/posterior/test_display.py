@@ -62,7 +62,7 @@ def test_arviz_reads_the_joint_draws(posterior, monkeypatch):
 
 def test_nothing_heavy_loads_with_the_package():
     code = (
-        "import sys, inla_core, experiments.fit_output;"
+        "import sys, inla_core, experiments.own_data.fit_output;"
         "print({'matplotlib', 'arviz', 'pymc', 'openpyxl'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

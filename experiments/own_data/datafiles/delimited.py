@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
-from experiments.datafiles import cells
-from experiments.datafiles.columns import Conventions, RawColumn, marks_in
-from experiments.datafiles.table import HEAD, Header, find_header, read_columns
+from experiments.own_data.datafiles import cells
+from experiments.own_data.datafiles.columns import Conventions, RawColumn, marks_in
+from experiments.own_data.datafiles.table import HEAD, Header, find_header, read_columns
 from inla_core import InputError
 from inla_core.limits import LIMITS, check_limit
 

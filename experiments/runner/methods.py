@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.user_code import Code, Pickled, digest, own_fingerprint
+from experiments.runner.user_code import Code, Pickled, digest, own_fingerprint
 from inla_core import FitError, InputError, Model
 from inla_core.methods import METHODS, method_named
 from inla_core.posterior import Posterior

@@ -4,9 +4,9 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from experiments.compare.comparison import Comparison, Outcome
-from experiments.fit_output import headed, model_record, prior_lines
-from experiments.own_data import aligned
+from experiments.own_data.common import aligned
+from experiments.own_data.compare.comparison import Comparison, Outcome
+from experiments.own_data.fit_output import headed, model_record, prior_lines
 from experiments.report.text import decimal, significant
 from inla_core.posterior.display import facts
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from experiments.own_data import aligned
+from experiments.own_data.common import aligned
 from inla_core import Model, Posterior
 from inla_core.posterior.display import facts, prior_text, summary_cells
 

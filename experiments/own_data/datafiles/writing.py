@@ -1,20 +1,15 @@
 """Write tables as CSV, so that text stays text and no file of the user's is replaced."""
 
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from experiments.datafiles import cells
+from experiments.own_data.datafiles import cells
+from experiments.store.files import csv_name
 from inla_core import InputError
-
-
-def csv_name(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
-    return "'" + text if re.match(r"[\t\r\n]|\s*[=+@-]", text) else text
 
 
 def _as_text(cell: Any) -> Any:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import jinja2
 
-from experiments.compare import tables
-from experiments.compare.comparison import SCORE_COLUMNS, Comparison
-from experiments.compare.pictures import pictures
-from experiments.datafiles import check_output, write_csv
-from experiments.fit_output import prior_lines
+from experiments.own_data.compare import tables
+from experiments.own_data.compare.comparison import SCORE_COLUMNS, Comparison
+from experiments.own_data.compare.pictures import pictures
+from experiments.own_data.datafiles import check_output, write_csv
+from experiments.own_data.fit_output import prior_lines
 from inla_core import InputError
 from inla_core.posterior.display import facts
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments.datafiles import cells
-from experiments.datafiles.columns import RawColumn
+from experiments.own_data.datafiles import cells
+from experiments.own_data.datafiles.columns import RawColumn
 from inla_core import InputError
 from inla_core.formula.rows import unknown_column
 from inla_core.limits import LIMITS, check_limit

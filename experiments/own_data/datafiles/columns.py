@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from experiments.datafiles import cells
+from experiments.own_data.datafiles import cells
 from inla_core import InputError
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)([.,]0{1,2})?")

@@ -38,7 +38,7 @@ def digest(*parts: object) -> str:
 @cache
 def own_fingerprint(name: str) -> str:
     """A hash of the source of one of this project's packages, or of one of its files."""
-    place = Path(__file__).parents[1] / name
+    place = Path(__file__).parents[2] / name
     paths = sorted(place.rglob("*.py"), key=Path.as_posix) if place.is_dir() else [place]
     return digest(*(path.read_bytes().replace(b"\r\n", b"\n") for path in paths))
 

@@ -5,9 +5,9 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from experiments.runner.user_code import Code, Pickled
 from experiments.studies import STUDIES
-from experiments.study import Study
-from experiments.user_code import Code, Pickled
+from experiments.studies.study import Study
 from inla_core import InputError, Model
 
 StudyLike = str | os.PathLike[str] | Study

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
-from experiments import library
-from experiments.stream import Stream, data_seed
+from experiments.store import shipped as library
 from experiments.studies import STUDIES
 from experiments.studies.clustered import BETA
+from experiments.studies.stream import Stream, data_seed
 
 OWN_DESIGNS = [name for name in STUDIES if not name.startswith("remarks")]
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from experiments.library import find_reference
-from experiments.methods import Method
 from experiments.metrics import NUMBERS, score
-from experiments.notices import announce_compilation
-from experiments.own_data import run_method, tell
-from experiments.study import FIGURE_ESS
+from experiments.own_data.common import run_method, tell
+from experiments.runner.methods import Method
+from experiments.runner.notices import announce_compilation
+from experiments.store.shipped import find_reference
+from experiments.studies.study import FIGURE_ESS
 from inla_core import FitError, Model, Posterior
 from inla_core.numerics.arrays import Floats
 from reference_mcmc import Reference, mcmc

@@ -7,8 +7,8 @@ from typing import BinaryIO, NamedTuple
 
 import pandas as pd
 
-from experiments.datafiles.columns import Conventions, RawColumn, typed
-from experiments.datafiles.delimited import read_delimited
+from experiments.own_data.datafiles.columns import Conventions, RawColumn, typed
+from experiments.own_data.datafiles.delimited import read_delimited
 from inla_core import InputError
 from inla_core.formula.algebra import parse_formula
 from inla_core.formula.rows import FILE_ROW
@@ -76,13 +76,13 @@ def _columns(
             raise InputError(f"it is {what}")
     # Each library takes a while to load, and only its own files should wait for it.
     if start.startswith(b"PK\x03\x04"):
-        from experiments.datafiles.workbook import read_workbook
+        from experiments.own_data.datafiles.workbook import read_workbook
 
         return read_workbook(file, wanted, conventions, sheet)
     if sheet is not None:
         raise InputError("--sheet is for xlsx workbooks, and this is not one")
     if start.startswith(b"PAR1\x15"):
-        from experiments.datafiles.parquet import read_parquet
+        from experiments.own_data.datafiles.parquet import read_parquet
 
         return read_parquet(file, wanted, conventions.notes)
     return read_delimited(file, wanted, conventions, encoding)

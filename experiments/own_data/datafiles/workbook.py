@@ -11,8 +11,8 @@ from zipfile import BadZipFile
 import openpyxl
 from openpyxl.utils.exceptions import InvalidFileException
 
-from experiments.datafiles.columns import Conventions, RawColumn, marks_in
-from experiments.datafiles.table import HEAD, find_header, read_columns
+from experiments.own_data.datafiles.columns import Conventions, RawColumn, marks_in
+from experiments.own_data.datafiles.table import HEAD, find_header, read_columns
 from inla_core import InputError
 from inla_core.formula.rows import listed
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from experiments.stream import data_seed
+from experiments.studies.stream import data_seed
 from inla_core import InputError, Model
 
 TABLE_ESS = 1_000

@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from experiments.datafiles import cells
-from experiments.datafiles.columns import RawColumn
-from experiments.datafiles.table import locate
+from experiments.own_data.datafiles import cells
+from experiments.own_data.datafiles.columns import RawColumn
+from experiments.own_data.datafiles.table import locate
 from inla_core import InputError
 from inla_core.limits import check_limit
 

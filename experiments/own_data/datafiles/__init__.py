@@ -1,6 +1,6 @@
 """Read a user's CSV, TSV, xlsx or Parquet file, and write tables that spreadsheets open safely."""
 
-from experiments.datafiles.reading import DataFile, read_data
-from experiments.datafiles.writing import check_output, csv_text, write_csv
+from experiments.own_data.datafiles.reading import DataFile, read_data
+from experiments.own_data.datafiles.writing import check_output, csv_text, write_csv
 
 __all__ = ["DataFile", "check_output", "csv_text", "read_data", "write_csv"]

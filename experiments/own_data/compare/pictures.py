@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from experiments.compare.comparison import Comparison
+from experiments.own_data.compare.comparison import Comparison
 from experiments.report import style
 from inla_core import FitError
 from inla_core.methods.copula import corrections

@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from experiments.datafiles import check_output, csv_text, read_data
+from experiments.own_data.datafiles import check_output, csv_text, read_data
 from inla_core import InputError, Model
 from inla_core.limits import LIMITS
 

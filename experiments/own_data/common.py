@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from experiments.datafiles import read_data
-from experiments.methods import Method
+from experiments.own_data.datafiles import read_data
+from experiments.runner.methods import Method
 from inla_core import FitError, InputError, Model, Posterior
 from inla_core.model.families import family_named
 from inla_core.model.priors import Prior, parse_prior

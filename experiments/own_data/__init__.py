@@ -1,0 +1,1 @@
+"""A user's own data: reading the file, and the work of the commands `fit` and `compare`."""
