@@ -1,4 +1,8 @@
-"""How many nodes the clusters' integrals need."""
+"""How many nodes the clusters' integrals need.
+
+The order, which is the number of nodes on each axis, climbs `rule.ORDERS` until higher orders no
+longer change the posterior.
+"""
 
 import numpy as np
 
@@ -11,10 +15,13 @@ from inla_core.numerics.weights import normalised
 
 _PROBES = np.array([0.001, 0.03, 0.25, 0.5, 0.75, 0.97, 0.999])
 _PROBE_WEIGHTS = np.array([0.005, 0.095, 0.25, 0.3, 0.25, 0.095, 0.005])
+"""The quantiles of each θ at which orders are compared, and the mass that each stands for."""
+_MOST_NODES = 8000
+"""For one cluster. It stops the ladder at 88 with two effects, where cost grows as its square."""
 
 
 def _ladder(clusters: Clusters, lowest: int) -> list[int]:
-    return [order for order in ORDERS if order >= lowest and order**clusters.dimensions <= 8000]
+    return [n for n in ORDERS if n >= lowest and n**clusters.dimensions <= _MOST_NODES]
 
 
 def first_order(clusters: Clusters) -> int:
@@ -36,11 +43,8 @@ def _probes(target: Target, design: Design) -> tuple[list[tuple[Frame, Floats]],
     shares = np.zeros(len(weights))
     for column in design.theta.T:
         order = np.argsort(column)
-        for value, share in zip(
-            column[order[np.searchsorted(np.cumsum(weights[order]), _PROBES)]],
-            _PROBE_WEIGHTS,
-            strict=True,
-        ):
+        quantiles = column[order[np.searchsorted(np.cumsum(weights[order]), _PROBES)]]
+        for value, share in zip(quantiles, _PROBE_WEIGHTS, strict=True):
             shares[np.argmax(np.where(column == value, weights, -1))] += share
     probes = []
     for index in np.flatnonzero(shares):

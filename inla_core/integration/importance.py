@@ -20,10 +20,18 @@ from inla_core.numerics.weights import normalised
 
 REPLICATES = 8
 """Independent scramblings, whose spread gives the sampling error."""
+_LEAN = 0.7
+"""A θ gets points in proportion to its weight to this power, so that the tails get some too."""
 
 
 class Proposal(NamedTuple):
-    """A multivariate t for β, in the units of each θ's own Gaussian approximation."""
+    """A multivariate t for β, in the units of each θ's own Gaussian approximation.
+
+    Attributes:
+        centre: Its location.
+        root: A lower triangular root of its scale matrix.
+        df: Its degrees of freedom.
+    """
 
     centre: Floats
     root: Floats
@@ -31,17 +39,31 @@ class Proposal(NamedTuple):
 
 
 class Sample:
-    """`size` points from each scrambling, shared among the θs with a lean to the tails."""
+    """Points (θ, β), with the exact density at each.
+
+    Args:
+        clusters: The model's clusters.
+        design: The points in θ, each with the Gaussian approximation of β that `clusters` gave.
+        order: The nodes on each axis of a cluster's integral.
+        size: The points from each scrambling.
+        t: The proposal.
+
+    Attributes:
+        prior: The weight of each θ under the Gaussian approximations.
+        node: For each point, its θ's index in the design, in rising order.
+        fixed: Each point's β.
+        standard: The same in the units of its θ's Gaussian approximation.
+        ratio: The exact density over the proposal's, in units of the θ's approximate evidence.
+        control: The control's density over the proposal's.
+    """
 
     def __init__(self, clusters: Clusters, design: Design, order: int, size: int, t: Proposal):
-        self.theta, (self.prior, self.log_approximation) = (
-            design.theta,
-            normalised(design.log_weights()),
-        )
+        self.theta = design.theta
+        self.prior, self.log_approximation = normalised(design.log_weights())
         sets = [student_points(len(t.centre), size, t.df, seed) for seed in range(REPLICATES)]
         points, spare = (np.concatenate(arrays) for arrays in zip(*sets, strict=True))
         ranked = np.lexsort(design.theta.T[::-1])
-        shares = np.cumsum(self.prior[ranked] ** 0.7)
+        shares = np.cumsum(self.prior[ranked] ** _LEAN)
         node = ranked[np.searchsorted(shares, spare * shares[-1])]
         by_node = np.argsort(node, kind="stable")
         self.node, self.replicate, points = node[by_node], by_node // size, points[by_node]
@@ -52,18 +74,16 @@ class Sample:
         self.means, self.sds = modes + t.centre @ roots, np.linalg.norm(t.root.T @ roots, axis=1)
         self.fixed, log_joint = np.empty_like(points), np.empty(len(points))
         for index, rows in groups(self.node):
-            at = design.nodes[index]
+            frame, evidence = design.nodes[index].detail[0], design.nodes[index].log_evidence
             self.fixed[rows] = modes[index] + self.standard[rows] @ roots[index]
-            log_joint[rows] = (
-                clusters.log_joint(at.detail[0], self.fixed[rows], order) - at.log_evidence
-            )
+            log_joint[rows] = clusters.log_joint(frame, self.fixed[rows], order) - evidence
         log_volume = np.log(np.diagonal(roots, axis1=1, axis2=2) * np.diag(t.root)).sum(axis=1)
         log_t = student_log_density(points, t.df)
         self.ratio = np.exp(np.minimum(log_joint + log_volume[self.node] - log_t, 300))
-        """The exact density over the proposal's, in units of the θ's approximate evidence."""
         self.control = np.exp(-(points**2 + math.log(2 * math.pi)).sum(axis=1) / 2 - log_t)
 
     def weights(self, kept: np.ndarray | bool = True) -> "Weights":
+        """The weights that the points give, or those of them that the mask `kept` keeps."""
         counts = np.bincount(self.node, np.ones(len(self.node)) * kept, len(self.prior))
         share = (self.prior / np.maximum(counts, 1))[self.node] * kept
         plain = share * self.ratio
@@ -93,6 +113,7 @@ class Sample:
         return float(np.max(spread / estimates[:, 1].mean(axis=0)))
 
     def marginal(self, column: int, weights: "Weights") -> Tabulated:
+        """The marginal of the fixed effect in `column`, under `weights`."""
         means, sds, values = (a[:, column].copy() for a in (self.means, self.sds, self.fixed))
         points = np.concatenate([means - sds, means + sds, values])
         shares = np.concatenate([self.prior / 2, self.prior / 2, weights.difference])
@@ -100,11 +121,18 @@ class Sample:
 
 
 class Weights(NamedTuple):
+    """What importance sampling makes of a Sample.
+
+    Attributes:
+        thetas: The posterior weight of each θ.
+        difference: Each point's exact weight less its weight under the control. They sum to zero.
+        points: Each point's weight without the control.
+        log_evidence: log p(y).
+    """
+
     thetas: Floats
     difference: Floats
-    """Of each point: its exact weight less its weight under the control. They sum to zero."""
     points: Floats
-    """Of each point, without the control."""
     log_evidence: float
 
 

@@ -1,8 +1,11 @@
-"""Parallel expectation propagation (Cseke and Heskes 2010).
+"""Parallel expectation propagation at one θ (Cseke and Heskes 2010).
 
-Each row's likelihood is replaced by a Gaussian site exp(shift η − ½ weight η²). A sweep factorises
-Q once, and moves every site so that η's marginal takes the mean and variance that it would have
-with the row's true likelihood put back.
+Each row's likelihood fⱼ is replaced by a Gaussian site f̃ⱼ(η) = exp(shift η − ½ weight η²), which
+makes the latent field Gaussian: q(x) ∝ prior(x) ∏ f̃ⱼ. A sweep factorises q's precision once. It
+then moves every site towards giving ηⱼ the mean and variance of the tilted density q(ηⱼ) fⱼ/f̃ⱼ,
+which has that row's true likelihood put back. At the fixed point,
+
+    log p(y | θ) ≈ log ∫ prior(x) ∏ f̃ⱼ dx + Σⱼ log E_q[fⱼ/f̃ⱼ].
 """
 
 import math
@@ -20,17 +23,33 @@ from inla_core.numerics.arrays import Floats
 from inla_core.numerics.compiled import kernel
 
 MAX_SWEEPS, _MAX_WARM_SWEEPS = 400, 30
-DAMPING = 0.8
+"""From the Laplace approximation, and from a warm start, which is better given up early."""
+DAMPING, _SLOWER, _LEAST_DAMPING = 0.8, 0.7, 0.05
+"""The share of its update that a site takes. Sites that move together overshoot, so the share is
+multiplied by _SLOWER whenever a sweep moves more than the last one."""
+_LEAST_RATIO, _LONGEST_MOVE = 0.05, 3.0
+"""Bounds on a tilted variance and mean in units of η's marginal: nodes resolve nothing beyond."""
 
 
 class _Fixed(NamedTuple):
+    """The fixed point: its summary, and the mean and precision of q."""
+
     node: Node
     x: Floats
     precision: Precision
 
 
 class ExpectationPropagation:
-    """The approximation at one θ. Its state is the sites' weights and shifts."""
+    """EP's approximation of a model, to be called at one θ after another.
+
+    Args:
+        model: The model. Its family's likelihood must be log-concave in η.
+
+    Attributes:
+        field: The latent field.
+        tilted: The rows' tilted integrals.
+        tolerance: Sweeps stop when an undamped one would move no row's mean or sd by this many sds.
+    """
 
     def __init__(self, model: Model):
         self.field = Field(model)
@@ -39,9 +58,11 @@ class ExpectationPropagation:
         self.tolerance = min(5e-3, 0.06 / math.sqrt(self.field.size))
 
     def __call__(self, theta: Floats, start: Floats | None) -> Node:
+        """The answer at θ. `start` is a nearby Node's `state`: its sites' weights and shifts."""
         return self._converge(self.field.prior(theta), start).node
 
     def draw(self, theta: Floats, noise: Floats) -> Floats:
+        """A draw of x from q at θ for each row of `noise`, which is standard normal."""
         _, x, precision = self._converge(self.field.prior(theta), None)
         return x + precision.sample(noise)
 
@@ -73,7 +94,7 @@ class ExpectationPropagation:
                 node = Node(evidence, sites, x[: field.count].copy(), sd, skew)
                 return _Fixed(node, x, precision)
             if change > last_change:
-                damping = max(0.7 * damping, 0.05)
+                damping = max(_SLOWER * damping, _LEAST_DAMPING)
             last_change, last = change, (eta, variances)
             _update(sites, eta, variances, tilted, damping)
         raise failure(field.model, prior.theta, "expectation propagation did not converge")
@@ -81,10 +102,11 @@ class ExpectationPropagation:
 
 @kernel
 def _update(sites: Floats, mean: Floats, variances: Floats, tilted: Floats, damping: float) -> None:
-    """Far from the fixed point the nodes cannot see the tilted density, so steps are bounded."""
+    """Move each site, in place, towards its tilted moments. No weight goes below zero."""
     for j in range(len(mean)):
         if variances[j] > 1e-14:
-            ratio, move = max(tilted[2, j], 0.05), min(max(tilted[1, j], -3.0), 3.0)
+            ratio = max(tilted[2, j], _LEAST_RATIO)
+            move = min(max(tilted[1, j], -_LONGEST_MOVE), _LONGEST_MOVE)
             gain = max(damping * (1 / ratio - 1) / variances[j], -sites[0, j])
             sites[0, j] += gain
             sites[1, j] += gain * mean[j] + damping * move / (ratio * np.sqrt(variances[j]))

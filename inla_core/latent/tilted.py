@@ -1,4 +1,9 @@
-"""The one-dimensional integrals of expectation propagation, for all rows at once."""
+"""The one-dimensional integrals of expectation propagation, for all rows at once.
+
+Row j's tilted density is N(η; mean, sd²) × likelihood / site. Its normaliser and cumulants come
+from Gauss–Hermite nodes while the sds are small. Wider marginals take a trapezoid rule whose nodes
+crowd at the likelihood's knee, the η at which it bends, so that their number grows as log sd.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,10 +19,14 @@ from inla_core.numerics.compiled import exp, kernel, log
 _HERMITE_UP_TO = 3.0
 """The widest sd of η that Gauss–Hermite nodes resolve, since a likelihood bends over one unit."""
 _REACH, _KNEE_WIDTH = 8.0, 2.0
+"""The trapezoid rule spans ± _REACH sds, and is evenly spaced within _KNEE_WIDTH of the knee."""
 _ROWS_AT_ONCE = 2048
+"""Few enough that rows × nodes numbers stay in the processor's cache."""
 
 
 class Tilted:
+    """The tilted integrals of the rows of `field`."""
+
     def __init__(self, field: Field):
         self._family = field.family
         self._knees = field.family.initial(field.data[0], field.data[1])
@@ -28,7 +37,18 @@ class Tilted:
     def __call__(
         self, theta: Sequence[float], sites: Floats, mean: Floats, sd: Floats, widest: float
     ) -> Floats:
-        """Each row's log normaliser, and its first three cumulants in units of η's marginal."""
+        """Each row's log normaliser, and its first three cumulants in units of η's marginal.
+
+        Args:
+            theta: The family's own hyperparameters.
+            sites: The sites' weights, and their shifts.
+            mean: Of each row's η under q.
+            sd: Likewise.
+            widest: At least the largest sd. It sets the rule and the number of nodes.
+
+        Returns:
+            An array shaped (4, rows).
+        """
         out = np.empty((4, len(mean)))
         for rows, data in self._runs:
             own = mean[rows], sd[rows]

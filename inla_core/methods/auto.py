@@ -25,7 +25,10 @@ def _too_costly(model: Model) -> str | None:
 
 
 def auto(model: Model) -> Posterior:
-    """The posterior's `method` is the one taken, and its first note of its own says why."""
+    """Fit `model` by `laplace` if it is Gaussian, `quadrature` where that serves, and else `ep`.
+
+    The posterior's `method` is the one taken, and its notes say why.
+    """
     if FAMILIES[model.family].quadratic:
         return _noted(laplace(model), "it is exact for this family")
     if not (reason := refusal(model) or _too_costly(model)):

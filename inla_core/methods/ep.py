@@ -10,6 +10,11 @@ from inla_core.posterior.mixing import mix
 
 
 def ep(model: Model) -> Posterior:
+    """Fit `model` by expectation propagation.
+
+    It is close to exact where each row has an effect of its own, or each level has many rows. It
+    errs where a few binary rows share a large effect.
+    """
     # A Gaussian likelihood is its own site, so the fixed point is the Laplace approximation.
     method = Laplace(model) if FAMILIES[model.family].quadratic else ExpectationPropagation(model)
     return mix("ep", method, integrate(Target(model, method)))

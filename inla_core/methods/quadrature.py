@@ -30,9 +30,13 @@ from inla_core.verdict import judge_quadrature
 
 TOLERANCE = 0.01
 _FIRST_SIZE, _LAST_SIZE = 256, 32_768
-"""Points in each scrambling."""
+"""The fewest and the most Sobol points in each scrambling. Powers of 2 keep them balanced."""
 _HEAVY_DF = 4.0
 """The degrees of freedom of the proposal for β, once the usual one has fitted badly."""
+_BAD_FIT = 0.3
+"""A proposal has fitted badly if its effective points are under this share of its points."""
+_DESIGN_TOLERANCE = 0.25
+"""In sds. The design has only to cover the posterior, so its own rule may be a rough one."""
 
 
 def _explore(model: Model, clusters: Clusters, tolerance: float) -> tuple[Design, int, float]:
@@ -40,15 +44,22 @@ def _explore(model: Model, clusters: Clusters, tolerance: float) -> tuple[Design
     target, clusters.order = Target(model, clusters), first_order(clusters)
     while True:
         design = integrate(target)
-        # The design has only to cover the posterior, so its own rule may be a rough one.
-        rough, _ = raise_order(clusters, target, design, clusters.order, 0.25)
+        rough, _ = raise_order(clusters, target, design, clusters.order, _DESIGN_TOLERANCE)
         if rough == clusters.order:
             return design, *raise_order(clusters, target, design, rough, tolerance / 2)
         clusters.order = rough
 
 
 def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
-    """`tolerance` bounds the estimated error of each internal parameter's mean and sd, in sds."""
+    """Fit a model with one grouping factor exactly, up to an estimated numerical error.
+
+    Args:
+        model: A model whose random effects, one or two for each level, share a grouping factor.
+        tolerance: The most estimated error in any internal parameter's mean or sd, in sds.
+
+    Raises:
+        InputError: If the model does not fall into such clusters.
+    """
     tolerance = positive_option("tolerance", tolerance)
     if reason := refusal(model):
         raise InputError(f"quadrature cannot fit this model: {reason}. Use auto, ep or mcmc")
@@ -66,7 +77,7 @@ def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
         effective = 1 / float(weights.points @ weights.points)
         if sampling_error <= allowed or size == _LAST_SIZE:
             break
-        df = _HEAVY_DF if effective < 0.3 * len(sample.node) else proposal.df
+        df = _HEAVY_DF if effective < _BAD_FIT * len(sample.node) else proposal.df
         proposal = Proposal(*refitted(sample.standard, weights.points, *proposal[:2]), df)
         size = min(size * (2 if sampling_error < 1.5 * allowed else 4), _LAST_SIZE)
 

@@ -1,6 +1,8 @@
-"""Whether a fit can be trusted: a better method at a few θ, and what that would do to the means.
+"""Whether a fit can be trusted.
 
-docs/methods.md gives the rule and how it was settled.
+A better method is run at a few of the fit's points in θ. How its log evidence and its means of β
+differ from the fit's is interpolated to all the points, and the posterior is mixed again. The
+largest move of a mean, in sds, estimates the fit's error. docs/methods.md has the rule's record.
 """
 
 import math
@@ -28,11 +30,19 @@ from inla_core.numerics.weights import moments, normalised
 LIMIT = 0.17
 """The estimated error, in sds, above which a fit is not trusted: between harmless 0.1 and 0.3."""
 _PROBES = np.array([0.0005, 0.03, 0.25, 0.5, 0.75, 0.97, 0.9995])
+"""The quantiles of each θ at which to check. They reach far, since σ²'s moments lie far out."""
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`error` estimates the worst bias of a mean, in sds. `trusted` is None without a check."""
+    """Whether a fit can be trusted, and why. Printing it gives a sentence or two.
+
+    Attributes:
+        trusted: Whether the estimated error is harmless. None if the method has no check.
+        error: The estimated worst bias of a posterior mean, in sds; NaN if there is no estimate.
+        reason: What was checked, and what it showed.
+        advice: What to run instead, if the fit is not trusted.
+    """
 
     trusted: bool | None
     error: float
@@ -138,6 +148,14 @@ def _second_opinion(model: Model) -> tuple[str, Callable[[Floats], Floats]]:
 
 
 def judge_approximation(method: str, design: Design, model: Model, marginals: Marginals) -> Verdict:
+    """The verdict on a fit that mixes one approximation over θ.
+
+    Args:
+        method: The name of the method that made the fit.
+        design: Its points in θ, with its answer at each.
+        model: The model that was fitted.
+        marginals: The fit's marginals, by parameter.
+    """
     if design.warnings:
         return _INCOMPLETE
     if FAMILIES[model.family].quadratic:
@@ -181,6 +199,7 @@ def _from_gap(gap: _Gap, name: str, advice: str) -> Verdict:
 
 
 def judge_quadrature(design: Design, error: float) -> Verdict:
+    """The verdict on `quadrature`, from its `design` over θ and its estimated `error` in sds."""
     if design.warnings:
         return _INCOMPLETE
     reason = f"quadrature is exact up to a numerical error, estimated at {error:.2g} sd"

@@ -15,19 +15,29 @@ from inla_core.numerics.arrays import Floats, Ints
 
 
 class Distinct(NamedTuple):
+    """A model reduced to its distinct clusters.
+
+    The whole log-likelihood is Σ counts × (a cluster's log kernels) + slope·β + constant.
+
+    Attributes:
+        model: One cluster of each kind, with its rows together.
+        starts: The first row of each cluster in `model`, and then the number of rows.
+        counts: How many clusters each stands for.
+        kind: For each level of the whole model, the cluster that stands for it, or −1.
+        slope: The coefficients of β in the log-likelihood of the clusters that were left out.
+        constant: What depends on no parameter.
+    """
+
     model: Model
-    """One cluster of each kind, with its rows together."""
     starts: Ints
     counts: Floats
-    """How many clusters each stands for."""
     kind: Ints
-    """For each level of the whole model, the cluster that stands for it; −1 if it has no rows."""
     slope: Floats
     constant: float
-    """The whole log-likelihood is Σ counts × the kernels of `model`, + slope·β + constant."""
 
 
 def distinct_clusters(model: Model) -> Distinct:
+    """Reduce `model`, whose terms share one grouping factor, to one cluster of each kind."""
     index, levels = model.terms[0].index, len(model.terms[0].levels)
     values = np.hstack([term.values for term in model.terms])
     design = np.column_stack([model.fixed, values, model.trials, model.offset]) + 0.0

@@ -1,9 +1,28 @@
-"""Sums over the nodes of each cluster's integral."""
+"""Compiled sums over the nodes of each cluster's integral, for `marginal.Clusters`.
+
+The arguments share their names and shapes:
+
+    starts       (cluster + 1)             where each cluster's rows begin
+    counts       (cluster)                 how many clusters each stands for
+    fixed, left  (fixed effect, row)       ∂η/∂β, with the effects held still and following β
+    values       (effect, row)             ∂η/∂effect
+    modes        (cluster, effect)         the effects' modes given β
+    follow       (cluster, effect, fixed)  the modes move by −follow · δβ
+    moves        (sample, fixed)           values of δβ
+    centres      (cluster, sample, effect) the modes after each move
+    offsets      (cluster, effect, node)   the nodes, less their centre
+    terms        (cluster, sample, node)   the log of each node's weight × integrand
+    chances      like terms                exp(terms), scaled to sum to 1 over the nodes
+    precision    (effect, effect)          of the effects' prior
+"""
 
 import numpy as np
 
 from inla_core.numerics.arrays import Floats, Ints
 from inla_core.numerics.compiled import exp, kernel, log
+
+_BLUR = 0.3
+"""The share of a drawn effect's sd that is Gaussian noise, so that draws are not on a grid."""
 
 
 @kernel
@@ -114,7 +133,11 @@ def add_derivatives(
     gradient: Floats,
     curvature: Floats,
 ) -> None:
-    """The gradient is the nodes' mean score; the curvature, their mean less its variance."""
+    """Add the log integrals' `gradient` in β, and minus their Hessian, `curvature`, in place.
+
+    By Louis's identity the first is the nodes' mean score, and the second is their mean curvature
+    less the variance of their scores. `score` and `weight` are the rows' d¹ and −d² at each node.
+    """
     count, nodes = len(left), chances.shape[1]
     scores = np.empty((count, nodes))
     for c in range(len(counts)):
@@ -163,8 +186,12 @@ def _dot(first: Floats, second: Floats) -> float:
 def pick(
     chances: Floats, centres: Floats, offsets: Floats, cluster: Ints, uniform: Floats, noise: Floats
 ) -> Floats:
-    """A node for each draw and level, blurred so as to keep the nodes' mean and covariance."""
-    out, size, blur = np.empty(noise.shape), noise.shape[2], 0.3
+    """Draw each level's effects: a node chosen by `uniform`, and blurred by standard `noise`.
+
+    The node is shrunk to make room for the blur, so the nodes' mean and covariance are kept.
+    `cluster` gives the cluster that stands for each level.
+    """
+    out, size = np.empty(noise.shape), noise.shape[2]
     for s in range(len(uniform)):
         for level, c in enumerate(cluster):
             chance, k, passed = chances[c, s], 0, chances[c, s, 0]
@@ -178,9 +205,9 @@ def pick(
                 a += chance[i] * (one[i] - first) ** 2
                 b += chance[i] * (one[i] - first) * (two[i] - second)
                 d += chance[i] * (two[i] - second) ** 2
-            keep, shake = np.sqrt(1 - blur**2), blur * np.sqrt(a) * noise[s, level, 0]
+            keep, shake = np.sqrt(1 - _BLUR**2), _BLUR * np.sqrt(a) * noise[s, level, 0]
             out[s, level, 0] = centres[c, s, 0] + first + keep * (one[k] - first) + shake
             if size == 2:
-                shake = shake * b / a + blur * np.sqrt(max(d - b * b / a, 0.0)) * noise[s, level, 1]
+                shake = shake * b / a + _BLUR * np.sqrt(max(d - b * b / a, 0)) * noise[s, level, 1]
                 out[s, level, 1] = centres[c, s, 1] + second + keep * (two[k] - second) + shake
     return out

@@ -1,4 +1,7 @@
-"""p(y, β | θ), with every cluster's effects integrated out."""
+"""p(y, β | θ), with every cluster's effects u integrated out by quadrature:
+
+p(y, β | θ) = p(β) ∏_clusters ∫ N(u; 0, Σ(θ)) ∏_rows p(yⱼ | xⱼᵀβ + zⱼᵀu + offsetⱼ) du
+"""
 
 import math
 from collections.abc import Iterator
@@ -22,14 +25,20 @@ _CELLS = 400_000
 
 
 class Frame(NamedTuple):
-    """The clusters' Gaussian approximations at one θ and β. Nodes move with β as their modes do."""
+    """The clusters' Gaussian approximations at one θ and β, on which the nodes are laid.
+
+    Attributes:
+        fixed: That β. At another, the nodes move as the modes do, to first order.
+        precision: The prior precision of one cluster's effects.
+        modes: The effects' modes, shaped (cluster, effect).
+        follow: Shaped (cluster, effect, fixed effect): the modes move by −follow · δβ.
+        axes: What `rule.principal_axes` returns.
+    """
 
     fixed: Floats
     precision: Floats
-    """Of one cluster's effects."""
     modes: Floats
     follow: Floats
-    """(cluster, effect, fixed effect): the modes move by −follow · δβ."""
     axes: tuple[Floats, Floats, Floats]
 
 
@@ -59,7 +68,17 @@ class _Part(NamedTuple):
 
 
 class Clusters:
-    """Called with θ, it gives β's mode and curvature under the rule of `order` nodes."""
+    """A model with its effects integrated out. Called with θ, it approximates β's posterior.
+
+    Args:
+        model: A model that `refusal` accepts.
+
+    Attributes:
+        distinct: The model, reduced to its distinct clusters.
+        field: The latent field of that reduced model.
+        dimensions: The effects of each cluster: 1 or 2.
+        order: The nodes on each axis that a call uses. It is one of `rule.ORDERS`, and may be set.
+    """
 
     def __init__(self, model: Model):
         self.distinct = distinct_clusters(model)

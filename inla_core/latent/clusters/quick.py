@@ -16,7 +16,11 @@ PROPOSAL_DF = 6.0
 
 
 def conditional_on(model: Model) -> Callable[[Floats], Floats]:
-    """A quick, rougher version for one θ at a time: log p(y | θ), and then β's mean."""
+    """A function from θ to the vector of log p(y | θ) and β's means, for a `model` of clusters.
+
+    The clusters take a fixed rule, and β a few antithetic Sobol points from a t proposal. That is
+    good to a few hundredths of an sd, which is enough to tell a harmless error from a harmful one.
+    """
     clusters, count = Clusters(model), len(model.fixed_names)
     clusters.order = 32 if clusters.dimensions == 1 else 12
     df, cheap = PROPOSAL_DF + count, clusters.dimensions == 1 and len(clusters.field.offset) < 500

@@ -17,6 +17,9 @@ from inla_core.numerics.compiled import exp, kernel, log
 ORDERS = (7, 9, 12, 16, 20, 24, 32, 40, 52, 68, 88, 116, 152, 200)
 """The ladder of nodes on each axis."""
 _WIDTH_IN_SDS, _WIDTH_IN_ETA = 3.0, 5.0
+"""Nodes are about evenly spaced within the lesser of these from the mode, and spread beyond it."""
+_CORNER = 1.12
+"""Nodes further out than this, in half sides of the square, carry next to no mass."""
 
 
 @cache
@@ -24,7 +27,7 @@ def node_table(order: int, dimensions: int) -> Ints:
     """Each node's step on each axis. In two dimensions the corners are left out."""
     table = np.indices((order,) * dimensions).reshape(dimensions, -1)
     radius = np.sqrt(np.sum((2 * table / (order - 1) - 1) ** 2, axis=0))
-    return np.ascontiguousarray(table[:, radius <= 1.12])
+    return np.ascontiguousarray(table[:, radius <= _CORNER])
 
 
 @kernel
@@ -34,13 +37,11 @@ def principal_axes(
     """For each cluster: its axes as columns in the effects' units, and each one's sd and width.
 
     `root` is a root of the prior covariance, so the prior has sd 1 along every axis.
+    `weight` is each row's −d² at the mode. `kernels` describes `starts` and `values`.
     """
     count, size = len(starts) - 1, len(root)
-    axes, sds, widths = (
-        np.empty((count, size, size)),
-        np.empty((count, size)),
-        np.empty((count, size)),
-    )
+    axes = np.empty((count, size, size))
+    sds, widths = np.empty((count, size)), np.empty((count, size))
     for c in range(count):
         rows = range(starts[c], starts[c + 1])
         axes[c] = root
@@ -76,13 +77,12 @@ def place_nodes(
     """Each node's offset from the mode in the effects' units, and its log weight.
 
     The weights carry the prior's constant and its quadratic part in the offset. They are scaled to
-    make the rule exact for the cluster's Gaussian approximation.
+    make the rule exact for the cluster's Gaussian approximation. The first three arguments are
+    from `principal_axes`, and `table` is the `node_table` of `order`.
     """
     count, size = sds.shape
-    offsets, log_weights = (
-        np.zeros((count, size, table.shape[1])),
-        np.zeros((count, table.shape[1])),
-    )
+    offsets = np.zeros((count, size, table.shape[1]))
+    log_weights = np.zeros((count, table.shape[1]))
     along, log_step = np.empty(order), np.empty(order)
     # A log-concave likelihood leaves the tails no wider than the prior's.
     radius = min(3.1 + 0.12 * order, 7.5)
