@@ -1,4 +1,7 @@
-"""Each metric averaged over a study's data sets, with its Monte Carlo standard error."""
+"""Each metric averaged over a study's data sets, with its Monte Carlo standard error.
+
+The error of an average over n data sets is their standard deviation over √n.
+"""
 
 import math
 from collections.abc import Mapping
@@ -19,43 +22,59 @@ SPREAD = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 @dataclass(frozen=True)
 class Cell:
-    """One average. Failed fits are counted and left out; infinite values stay in."""
+    """One metric of one method and parameter, averaged over data sets.
+
+    Failed fits are counted and left out. Infinite values stay in.
+
+    Attributes:
+        value: Infinite if a data set's value is, and NaN if one is undefined or no fit succeeded.
+        mcse: Its Monte Carlo standard error. NaN without two or more values, all finite.
+        replicates: How many data sets were tried.
+        failed: On how many of them the fit failed.
+        unbounded: How many values are not finite because a posterior moment does not exist.
+        finite_average: The average without those.
+        spread: The SPREAD quantiles over data sets, where there is an `mcse`.
+        paper: The paper's value as printed, if it has this cell.
+        differs: Whether ours differs from that by `paper.RULE`.
+    """
 
     value: float
-    """Infinite if a data set's value is, and NaN if one is undefined or no fit succeeded."""
     mcse: float
-    """NaN without two or more values, all finite."""
     replicates: int
     failed: int = 0
     unbounded: int = 0
-    """How many values are infinite or undefined because a posterior moment does not exist."""
     finite_average: float = math.nan
-    """The average without those."""
     spread: tuple[float, ...] = ()
-    """The SPREAD quantiles over data sets, where there is an `mcse`."""
     paper: str = ""
     differs: bool = False
 
     @property
     def fitted(self) -> int:
+        """How many data sets the average is over."""
         return self.replicates - self.failed
 
 
 @dataclass(frozen=True, eq=False)
 class Averages:
-    """All that one study's tables show."""
+    """All that one study's tables show.
+
+    Attributes:
+        study: The study as it was run.
+        methods: In the order of the tables.
+        reference: The name of the reference's row of means.
+        cells: By metric, method and parameter, in the order of `tables.csv`.
+        fits: A row for each data set and method. `worst` is its largest `abs_bias`.
+    """
 
     study: StudyInfo
     methods: tuple[str, ...]
     reference: str
-    """The name of the reference's row of means."""
     cells: Mapping[tuple[str, str, str], Cell]
-    """By metric, method and parameter, in the order of `tables.csv`."""
     fits: pd.DataFrame
-    """A row for each data set and method. `worst` is its largest `abs_bias`."""
 
     @property
     def replicates(self) -> int:
+        """How many data sets have results."""
         return int(self.fits["replicate"].nunique())
 
     @property
@@ -64,9 +83,11 @@ class Averages:
         return sorted(set(self.fits.loc[self.fits["flagged"], "replicate"].tolist()))
 
     def failed(self, method: str) -> int:
+        """On how many data sets `method` failed."""
         return int((self.fits["failed"] & (self.fits["method"] == method)).sum())
 
     def row(self, metric: str, method: str) -> list[Cell]:
+        """The cells of one metric and method, in the order of the study's parameters."""
         return [self.cells[metric, method, name] for name in self.study.parameters]
 
     def error(self, method: str) -> float:
@@ -144,7 +165,7 @@ def _study_averages(study: StudyInfo, scores: pd.DataFrame, reference: str) -> A
 
 
 def average(data: RunData) -> list[Averages]:
-    """Every study of a run. Neither the order of its rows nor of its studies changes a bit."""
+    """The averages of every study of a run. The order of its rows and studies changes no bit."""
     by_study = dict(iter(data.scores.groupby("study")))
     return [
         _study_averages(study, by_study.get(study.name, data.scores.iloc[:0]), data.reference)

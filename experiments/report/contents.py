@@ -19,6 +19,15 @@ BIAS_PICTURE, COST_PICTURE = "figures/bias.png", "figures/cost.png"
 
 @dataclass(frozen=True)
 class Picture:
+    """A picture of the report.
+
+    Attributes:
+        path: Its file, relative to the run's folder.
+        title: Its heading, and its text for a reader who cannot see it.
+        caption: How to read it.
+        png: The image.
+    """
+
     path: str
     title: str
     caption: str
@@ -27,23 +36,37 @@ class Picture:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
+    """A run's report, before it is put into any format.
+
+    Attributes:
+        finding: The headline and the opening sentences.
+        definitions: What the methods and the metrics are.
+        overview: The bias picture and the cost picture, if the run has a study.
+        figures: The paper's figures that the run has.
+        studies: A row for each study.
+        tables: A table for each study.
+        timed: Table 1, which Table 2 follows.
+        times: Table 2.
+        counts: Failures, flagged references, verdicts and choices, where there are any.
+        run: The manifest.
+        credits: The sources of the paper and of the data.
+    """
+
     finding: Finding
     definitions: str
     overview: tuple[Picture, ...]
-    """The bias picture and the cost picture, if the run has a study."""
     figures: tuple[Picture, ...]
     studies: Listing
     tables: tuple[Table, ...]
     timed: Table | None
-    """Table 1, which Table 2 follows."""
     times: Listing | None
     counts: tuple[Listing, ...]
-    """Only those that have something to count."""
     run: Listing
     credits: tuple[str, ...]
 
 
 def figure_path(number: int) -> str:
+    """The file of the paper's figure `number`, relative to the run's folder."""
     return f"figures/figure{number}.png"
 
 
@@ -96,9 +119,8 @@ def _figures(data: RunData, studies: Sequence[Averages], styles: style.Styles) -
             else figures.likelihood_figure()
         )
         caption = figures.figure_caption(own, data.reference)
-        yield Picture(
-            figure_path(number), figures.figure_title(number, own), caption, style.png(drawn)
-        )
+        title = figures.figure_title(number, own)
+        yield Picture(figure_path(number), title, caption, style.png(drawn))
 
 
 def _studies(studies: Sequence[Averages], tables: Sequence[Table]) -> Listing:
@@ -122,14 +144,8 @@ def _studies(studies: Sequence[Averages], tables: Sequence[Table]) -> Listing:
         )
         for averages, shown in zip(studies, tables, strict=True)
     )
-    header = (
-        "study",
-        "data sets",
-        *methods,
-        "failed fits",
-        "flagged references",
-        "cells unlike the paper's",
-    )
+    counted = "failed fits", "flagged references", "cells unlike the paper's"
+    header = ("study", "data sets", *methods, *counted)
     note = "Under each method is its absolute bias, averaged over data sets and parameters."
     if any(averages.study.chosen for averages in studies):
         note += f" {DAGGER}"
@@ -147,15 +163,14 @@ def _run(manifest: Mapping[str, Any]) -> Listing:
 
 
 def gather(data: RunData, studies: Sequence[Averages]) -> Contents:
+    """Word and draw the report of the run `data`, whose averages are `studies`."""
     tables = tuple(table(averages, data.reference) for averages in studies)
     styles = style.styles_for(method for averages in studies for method in averages.methods)
     with style.drawing():
         pictures = tuple(_overview(studies, styles)), tuple(_figures(data, studies, styles))
     counters = counts.failures, counts.flagged_references, counts.verdicts, counts.auto_choices
     timed = next((t for t, a in zip(tables, studies, strict=True) if a.study.table == 1), None)
-    credits = [f"The paper is {paper.CITATION}."] + [figures.TOENAIL_CREDIT] * figures.uses_toenail(
-        studies
-    )
+    toenail = [figures.TOENAIL_CREDIT] * figures.uses_toenail(studies)
     return Contents(
         finding=finding(studies, data.reference),
         definitions=_definitions(data.reference, styles),
@@ -167,5 +182,5 @@ def gather(data: RunData, studies: Sequence[Averages]) -> Contents:
         times=times_listing(times(studies)) if timed else None,
         counts=tuple(listing for count in counters if (listing := count(studies)).rows),
         run=_run(data.manifest),
-        credits=tuple(credits),
+        credits=(f"The paper is {paper.CITATION}.", *toenail),
     )

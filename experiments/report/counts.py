@@ -12,7 +12,10 @@ FAR, CLOSE = 0.3, 0.1
 """A verdict should flag a fit that is off by more than FAR sd, and pass one within CLOSE."""
 
 _PAIR = ("laplace", "copula")
+"""The paper's two methods, whose verdicts are also counted together."""
+
 _LONGEST_ERROR = 600
+"""Characters. A user's method can fail with a message of any length."""
 
 
 def _ranges(replicates: Iterable[int]) -> str:
@@ -27,6 +30,7 @@ def _ranges(replicates: Iterable[int]) -> str:
 
 
 def failures(studies: Sequence[Averages]) -> Listing:
+    """A row for each study, method and distinct error, with the replicates that it struck."""
     rows = []
     for averages in studies:
         failed = averages.fits[averages.fits["failed"]]
@@ -42,6 +46,7 @@ def failures(studies: Sequence[Averages]) -> Listing:
 
 
 def flagged_references(studies: Sequence[Averages]) -> Listing:
+    """A row for each study in which a reference missed its bar for convergence."""
     rows = tuple(
         (label(a.study), _ranges(a.flagged), f"{len(a.flagged):,} of {a.replicates:,}")
         for a in studies
@@ -52,17 +57,13 @@ def flagged_references(studies: Sequence[Averages]) -> Listing:
 
 
 def auto_choices(studies: Sequence[Averages]) -> Listing:
-    """Studies in which `auto` always took one method share a row."""
+    """A row for each method that `auto` took, with the studies in which it took it."""
     taken: dict[tuple[str, str], list[tuple[str, int]]] = {}
     for averages in studies:
         fits = averages.fits[~averages.fits["failed"]]
         for (method, used), count in fits.groupby(["method", "used"]).size().items():
             if method.split("(")[0] == "auto":
-                part = (
-                    ""
-                    if count == averages.replicates
-                    else f" ({count:,} of {averages.replicates:,})"
-                )
+                part = f" ({count:,} of {averages.replicates:,})" * (count < averages.replicates)
                 taken.setdefault((method, used), []).append((averages.study.name + part, count))
     rows = tuple(
         (method, used, ", ".join(name for name, _ in where), f"{sum(n for _, n in where):,}")
@@ -73,12 +74,8 @@ def auto_choices(studies: Sequence[Averages]) -> Listing:
 
 def _verdict_row(name: str, fits: pd.DataFrame) -> tuple[str, ...]:
     def flagged_of(chosen: pd.DataFrame) -> str:
-        flagged = int((~chosen["trusted"]).sum())
-        return (
-            f"{flagged:,} of {len(chosen):,} ({flagged / len(chosen):.1%})"
-            if len(chosen)
-            else "no such fit"
-        )
+        flagged, count = int((~chosen["trusted"]).sum()), len(chosen)
+        return f"{flagged:,} of {count:,} ({flagged / count:.1%})" if count else "no such fit"
 
     worst = fits["worst"]
     kinds = (worst > FAR, worst.between(CLOSE, FAR, inclusive="right"), worst <= CLOSE)

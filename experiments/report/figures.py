@@ -22,6 +22,10 @@ from inla_core import FitError
 from inla_core.model.families import family_named
 
 LIKELIHOOD_FIGURE = 2
+"""The one figure that needs no study."""
+
+_VISIBLE = 0.005
+"""Below this share of its peak a density cannot be told from the axis, so the axis ends there."""
 
 TOENAIL_CREDIT = (
     "Toenail data: De Backer et al. (1998), made available by Novartis, Belgium, through "
@@ -31,9 +35,17 @@ TOENAIL_CREDIT = (
 
 @dataclass(frozen=True)
 class _Plan:
+    """How one of the paper's figures is laid out.
+
+    Attributes:
+        title: What it shows.
+        prefixes: A panel for each parameter whose name starts with one of these, in this order.
+        columns: Of panels.
+        panel_height: In inches.
+    """
+
     title: str
     prefixes: tuple[str, ...]
-    """A panel for each parameter whose name starts with one of these, in this order."""
     columns: int = 1
     panel_height: float = 2.5
 
@@ -51,17 +63,19 @@ _ANY = _Plan("Posterior densities", ("",), 2)
 
 
 def figure_numbers(data: RunData) -> list[int]:
+    """The numbers of the paper's figures that a run draws."""
     numbers = {study.figure for study in data.studies if study.figure is not None}
     asked = {f"figure{LIKELIHOOD_FIGURE}", "paper"} & set(data.requested)
     return sorted(numbers | ({LIKELIHOOD_FIGURE} if asked else set()))
 
 
 def uses_toenail(studies: Sequence[Averages]) -> bool:
+    """Whether the toenail trial's data are shown, so that their source must be credited."""
     return any(a.study.name in STUDIES and a.study.design.startswith("toenail") for a in studies)
 
 
 def likelihood_figure() -> Figure:
-    """One Bernoulli observation, by the kernel that the fits use."""
+    """Figure 2: the log-likelihood of one binary row, from the code that the fits use."""
     family, one = family_named("binomial"), np.ones(1)
     eta = np.linspace(-8, 8, 161)
     figure = style.canvas(5.2)
@@ -92,7 +106,7 @@ def _densities(axes: Axes, curves: pd.DataFrame, styles: Styles) -> None:
             axes.plot(
                 x, density, **styles[method].line, zorder=2 + list(styles).index(method) / 100
             )
-        bulk += x[density >= 0.005 * density.max()].tolist()
+        bulk += x[density >= _VISIBLE * density.max()].tolist()
     if bulk and min(bulk) < max(bulk):
         axes.set_xlim(min(bulk), max(bulk))
     axes.set_ylim(bottom=0)
@@ -145,7 +159,14 @@ def _panels(
 def density_figure(
     number: int, studies: Sequence[Averages], data: RunData, styles: Styles
 ) -> Figure:
-    """`studies` are those of this figure. A panel whose fits all failed is empty, and says so."""
+    """One of the paper's figures of densities. A panel whose fits all failed says so.
+
+    Args:
+        number: The figure's number in the paper.
+        studies: Those that belong to it.
+        data: The run, for its curves.
+        styles: The look of each method.
+    """
     plan, curves = _PLANS.get(number, _ANY), data.curves
     panels = _panels(studies, curves, plan)
     with_corrections = [a.study.name for a in studies] == ["toenail"]
@@ -175,11 +196,13 @@ def density_figure(
 
 
 def figure_title(number: int, studies: Sequence[Averages]) -> str:
+    """The heading of figure `number`, which is drawn from `studies`."""
     title = _PLANS.get(number, _ANY).title if studies else "The Bernoulli log-likelihood"
     return f"Figure {number}. {title}"
 
 
 def figure_caption(studies: Sequence[Averages], reference: str) -> str:
+    """How to read the figure of `studies`, with their troubles and the settings that we chose."""
     if not studies:
         return (
             "The log-likelihood of one binary observation, and its derivative, in the linear "

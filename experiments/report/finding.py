@@ -17,9 +17,19 @@ _NOTABLE = 0.1
 _WORSE = 0.02
 """How much further off one method must be, in posterior sd, before it is called worse."""
 
+_REPAIRED = 0.25
+"""A correction is said to repair a bias if it leaves at most this share of it."""
+
 
 @dataclass(frozen=True)
 class Finding:
+    """The opening of a report.
+
+    Attributes:
+        headline: One sentence, with no full stop.
+        paragraphs: The figures behind it.
+    """
+
     headline: str
     paragraphs: tuple[str, ...]
 
@@ -54,7 +64,7 @@ def _variance_headline(lead: Averages) -> str | None:
     if not corrected or corrected.failed or not math.isfinite(corrected.value):
         return claim
     left = corrected.value / plain.value
-    if abs(left) <= 0.25:
+    if abs(left) <= _REPAIRED:
         return f"{claim}, and the copula correction repairs it"
     if abs(left) >= 1:
         return f"{claim}, and the copula correction does no better"
@@ -84,10 +94,15 @@ def _lead_sentence(lead: Averages, reference: str) -> str | None:
 
 @dataclass(frozen=True)
 class _Ranking:
-    """The first study's methods, compared on studies in which they all have a finite error."""
+    """The first study's methods, compared on studies in which they all have a finite error.
+
+    Attributes:
+        errors: Each method's absolute bias, averaged over those studies, the best first.
+        studies: Those studies.
+        left_out: The methods and studies that could not be compared, in words.
+    """
 
     errors: dict[str, float]
-    """Best first."""
     studies: list[Averages]
     left_out: list[str]
 
@@ -180,7 +195,12 @@ def _plain_headline(studies: Sequence[Averages], reference: str) -> str:
 
 
 def finding(studies: Sequence[Averages], reference: str) -> Finding:
-    """The first study leads: Table 1, if the run has it."""
+    """Word what a run found.
+
+    Args:
+        studies: Its averages. The first leads, and is Table 1 if the run has it.
+        reference: What the fits were scored against, a key of REFERENCE_NAMES.
+    """
     if not studies:
         return Finding("This run fitted no data set", ())
     reference = REFERENCE_NAMES[reference]

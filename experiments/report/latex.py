@@ -72,6 +72,7 @@ def _listing(listing: Listing) -> str:
 
 
 def tables_latex(contents: Contents) -> str:
+    """`tables.tex`: a float for each study, with Table 2 after Table 1."""
     parts = []
     for table in contents.tables:
         parts.append(_table(table))

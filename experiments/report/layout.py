@@ -25,7 +25,14 @@ TITLES = {
 
 @dataclass(frozen=True)
 class Entry:
-    """A Cell as text. Each part is empty where there is none."""
+    """A Cell as text. Each part is empty where there is none.
+
+    Attributes:
+        value: Our average, or why there is none.
+        mcse: Its Monte Carlo standard error.
+        paper: The paper's value.
+        differs: Whether to mark the paper's value as unlike ours.
+    """
 
     value: str = ""
     mcse: str = ""
@@ -35,6 +42,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class Row:
+    """One method's line of a panel, with an entry for each parameter."""
+
     method: str
     entries: tuple[Entry, ...]
 
@@ -46,6 +55,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Panel:
+    """The rows of one metric, under its title."""
+
     metric: str
     title: str
     rows: tuple[Row, ...]
@@ -53,17 +64,29 @@ class Panel:
 
 @dataclass(frozen=True)
 class Table:
+    """One study's table.
+
+    Attributes:
+        heading: Its place in the paper, and its title.
+        counts: A sentence with the numbers of data sets, failed fits and flagged references.
+        parameters: The columns.
+        panels: One for each metric.
+        notes: Sentences that go under it.
+        compared: How many cells have a value in the paper.
+        differing: How many of those differ from it.
+    """
+
     heading: str
     counts: str
     parameters: tuple[str, ...]
     panels: tuple[Panel, ...]
     notes: tuple[str, ...]
     compared: int
-    """How many cells have a value in the paper."""
     differing: int
 
 
 def number(metric: str, value: float, places: int = 3) -> str:
+    """A value of `metric` as text: coverage in percent, and the others to `places` decimals."""
     return f"{decimal(100 * value, 1)}%" if metric == "coverage" else decimal(value, places)
 
 
@@ -137,6 +160,7 @@ def _notes(averages: Averages) -> Iterator[str]:
 
 
 def table(averages: Averages, reference: str) -> Table:
+    """The table of one study, whose fits were scored against `reference`."""
     failed = int(averages.fits["failed"].sum())
     counts = (
         f"Study {averages.study.name}: {counted(averages.replicates, 'data set')} against "
@@ -156,7 +180,15 @@ def table(averages: Averages, reference: str) -> Table:
 
 @dataclass(frozen=True)
 class Listing:
-    """A plain table of text, whose first `names` columns hold words and the others numbers."""
+    """A plain table of text.
+
+    Attributes:
+        heading: Its title.
+        header: The name of each column.
+        rows: The cells.
+        note: What goes under it.
+        names: How many columns, from the left, hold words. The others hold numbers.
+    """
 
     heading: str
     header: tuple[str, ...]

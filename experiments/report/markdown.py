@@ -29,6 +29,7 @@ def _grid(rows: Iterable[Sequence[str]], names: int = 1) -> str:
 
 
 def listing_markdown(listing: Listing) -> str:
+    """A Listing as a section, with its heading and its note."""
     rows = ([markdown(cell) for cell in row] for row in (listing.header, *listing.rows))
     parts = f"## {markdown(listing.heading)}", _grid(rows, listing.names), markdown(listing.note)
     return "\n\n".join(filter(None, parts))
@@ -61,6 +62,7 @@ def _key(contents: Contents) -> str:
 
 
 def tables_markdown(contents: Contents) -> str:
+    """`tables.md`: every study's table, with Table 2 after Table 1."""
     parts = ["# Tables", f"{contents.definitions} {_key(contents)}"]
     for table in contents.tables:
         parts.append(_table(table))
@@ -74,6 +76,7 @@ def _picture(picture: Picture) -> list[str]:
 
 
 def readme(contents: Contents, files: Sequence[str]) -> str:
+    """The folder's `README.md`. `files` names the other files that it may link to."""
     parts = [
         f"# {markdown(contents.finding.headline)}",
         *map(markdown, contents.finding.paragraphs),

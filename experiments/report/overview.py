@@ -16,6 +16,8 @@ from experiments.report.layout import DAGGER, label
 from experiments.report.style import Styles
 
 _MOST_PARAMETER_ROWS = 16
+"""Past this many parameters in all, the bias picture has a row for each study instead."""
+
 _FLOOR = 1e-3
 """Smaller errors are drawn here, since a logarithmic axis has no zero."""
 
@@ -76,14 +78,8 @@ def _dots(axes: Axes, rows: Sequence[dict[str, Cell]], styles: Styles, floor: fl
             x, y, reach = np.array(found).T
             axes.hlines(y, np.maximum(x - reach, floor), x + reach, styles[method].colour, lw=0.8)
             axes.plot(x, y, **styles[method].points(4.5))
-    axes.barh(
-        range(0, len(rows), 2),
-        1,
-        1,
-        color="#f3f3f3",
-        transform=axes.get_yaxis_transform(),
-        zorder=0,
-    )
+    across = axes.get_yaxis_transform()
+    axes.barh(range(0, len(rows), 2), 1, 1, color="#f3f3f3", transform=across, zorder=0)
     axes.grid(axis="x")
     axes.tick_params(axis="y", length=0, labelsize=9)
     axes.spines["left"].set_visible(False)
@@ -110,6 +106,7 @@ def _signed_axis(axes: Axes, reach: float) -> None:
 
 
 def bias_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
+    """Signed bias on the left and absolute bias on the right, with a marker for each method."""
     by_parameter = _by_parameter(studies)
     rows = [row for a in studies for row in _rows(a, by_parameter, len(studies) == 1)]
     figure = style.canvas(1.4 + len(rows) * (0.36 if len(rows) <= _MOST_PARAMETER_ROWS else 0.24))
@@ -139,6 +136,7 @@ def bias_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
 
 
 def bias_caption(studies: Sequence[Averages]) -> str:
+    """How to read `bias_picture` of the same studies."""
     what = (
         "Left, the bias of each posterior mean; right, its absolute value."
         if _by_parameter(studies)
@@ -161,6 +159,7 @@ COST_CAPTION = (
 
 
 def cost_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
+    """Absolute bias against the time of a fit, for each method in each study."""
     figure = style.canvas(4.6)
     axes = figure.subplots()
     axes.set(xscale="log", yscale="log", xlabel="CPU time of a fit, ms")

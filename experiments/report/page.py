@@ -13,6 +13,7 @@ from experiments.report.spread import spread_panels
 
 
 def page(contents: Contents, studies: Sequence[Averages]) -> str:
+    """Fill the page's template from `contents`, with the spread of each of `studies`."""
     environment = Environment(
         loader=PackageLoader("experiments.report"),
         autoescape=True,

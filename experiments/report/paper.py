@@ -16,7 +16,10 @@ TIMES = {
 """The paper's Table 2, in seconds of R-INLA on its authors' machine."""
 
 _STANDARD_ERRORS = 3
+"""Among the paper's 938 cells, chance alone then marks two or three."""
+
 _ROUNDING = 0.0005
+"""The paper prints three decimals."""
 
 RULE = (
     f"A cell is marked where it differs from the paper's by more than {_STANDARD_ERRORS} standard "
@@ -43,7 +46,15 @@ def printed(table: int | None, metric: str, method: str, parameter: str) -> str:
 
 
 def differs(table: int, theirs: float, ours: float, mcse: float, count: int) -> bool:
-    """RULE, for an average of ours over `count` data sets."""
+    """Whether our average differs from the paper's by RULE.
+
+    Args:
+        table: The paper's table, which says how many data sets its own average is over.
+        theirs: The printed value.
+        ours: Our average.
+        mcse: Its Monte Carlo standard error.
+        count: How many data sets it is over.
+    """
     if count == 0:
         return False
     if not math.isfinite(ours):

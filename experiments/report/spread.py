@@ -10,14 +10,23 @@ _IDEAL = {"bias": 0.0, "variance_ratio": 1.0, "coverage": 0.95}
 
 @dataclass(frozen=True)
 class Box:
+    """One box plot.
+
+    Attributes:
+        places: The five quantiles and then the ideal value, from 0 to 100 along the column's scale.
+        low: The lowest quantile, as text.
+        high: The highest.
+    """
+
     places: tuple[int, ...]
-    """The five quantiles and then the ideal value, from 0 to 100 along the column's scale."""
     low: str
     high: str
 
 
 @dataclass(frozen=True)
 class SpreadPanel:
+    """One metric's box plots: for each method, a box for each parameter that has a spread."""
+
     title: str
     rows: dict[str, list[Box | None]]
 
@@ -35,7 +44,7 @@ def _column(metric: str, cells: list[Cell]) -> list[Box | None]:
 
 
 def spread_panels(averages: Averages) -> list[SpreadPanel]:
-    """Empty for a study of one data set."""
+    """A panel for each metric that has an ideal value. None for a study of one data set."""
     panels = []
     for metric in _IDEAL if averages.replicates > 1 else ():
         columns = [

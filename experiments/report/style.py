@@ -20,6 +20,9 @@ from experiments.report.text import one_line
 WIDTH = 7.0
 """Inches. At this width the text is still legible on a phone."""
 
+_LEGEND_CHARACTERS, _HANDLE_CHARACTERS = 88, 8
+"""How many characters of a legend fit in WIDTH, and how many of them a marker takes."""
+
 GREY, PALE, ALERT = "#555555", "#d4d4d4", "#a50f15"
 
 _SETTINGS = {
@@ -38,15 +41,25 @@ _SETTINGS = {
 
 @dataclass(frozen=True)
 class Style:
+    """The look of one method.
+
+    Attributes:
+        colour: As matplotlib spells it.
+        marker: Likewise.
+        dashes: The lengths of the dashes and gaps of its line. Empty for a solid one.
+    """
+
     colour: str
     marker: str
     dashes: tuple[float, ...] = ()
 
     @property
     def line(self) -> dict[str, Any]:
+        """The arguments of `plot` for a curve."""
         return {"color": self.colour, "linestyle": (0, self.dashes), "linewidth": 1.7}
 
     def points(self, size: float = 5) -> dict[str, Any]:
+        """The arguments of `plot` for markers of `size` points, with no line."""
         return {
             "color": self.colour,
             "marker": self.marker,
@@ -91,6 +104,7 @@ def drawing() -> Iterator[None]:
 
 
 def canvas(height: float) -> Figure:
+    """An empty figure of our WIDTH and `height` inches."""
     layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06, hspace=0.06)
     return Figure(figsize=(WIDTH, height), layout=layout)
 
@@ -112,8 +126,9 @@ def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
     if not handles:
         return
     labels = [short(name) for name in handles]
-    fits = max(1, 88 // (8 + max(map(len, labels))))
-    rows = 1 if sum(8 + len(text) for text in labels) <= 88 else -(-len(labels) // fits)
+    widths = [_HANDLE_CHARACTERS + len(text) for text in labels]
+    fits = max(1, _LEGEND_CHARACTERS // max(widths))
+    rows = 1 if sum(widths) <= _LEGEND_CHARACTERS else -(-len(labels) // fits)
     columns = -(-len(labels) // rows)
     figure.legend(
         list(handles.values()),
@@ -126,6 +141,7 @@ def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
 
 
 def point_handles(styles: Styles) -> dict[str, Line2D]:
+    """A marker for each method, as `legend` takes them."""
     return {method: Line2D([], [], **look.points()) for method, look in styles.items()}
 
 
@@ -138,6 +154,7 @@ def plain_log_ticks(axis: Axis) -> None:
 
 
 def png(figure: Figure) -> bytes:
+    """The figure as a PNG, whose bytes do not depend on matplotlib's version stamp."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", metadata={"Software": None})
     return buffer.getvalue()

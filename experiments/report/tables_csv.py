@@ -28,4 +28,5 @@ def _rows(averages: Averages) -> Iterator[list[object]]:
 
 
 def tables_csv(studies: Sequence[Averages]) -> str:
+    """The text of `tables.csv`: a row for each cell of each study."""
     return csv_text([_COLUMNS.split(","), *(row for study in studies for row in _rows(study))])

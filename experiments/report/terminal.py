@@ -15,6 +15,8 @@ from experiments.store.run_data import RunData
 
 WIDTH = 100
 _NARROWEST, _WIDEST = 8, 24
+"""The width of a column: room for −100.000, and no more than lets four fit in a line."""
+
 _PLAIN = str.maketrans({"−": "-", "†": "+"})
 _KEY = (
     "MC error is the largest Monte Carlo standard error in its column. A * marks a value of the "
@@ -27,6 +29,7 @@ Line = Sequence[str]
 
 
 def paragraph(text: str) -> list[str]:
+    """Text wrapped into lines of at most WIDTH columns."""
     wrapped = Text(one_line(text)).wrap(Console(width=WIDTH), WIDTH, overflow="fold")
     return [line.plain.rstrip() for line in wrapped]
 
@@ -85,6 +88,7 @@ def _table_lines(shown: Table) -> Iterator[str]:
 
 
 def listing_lines(listing: Listing, widest: int = _WIDEST) -> list[str]:
+    """A Listing as lines of text, in columns of at most `widest` characters."""
     note = ["", *paragraph(listing.note)] if listing.note else []
     return [*paragraph(listing.heading), *_grid([listing.header, *listing.rows], widest), *note]
 

@@ -35,11 +35,12 @@ _LATEX = {
 
 
 def listed(items: Sequence[str]) -> str:
+    """`a`, `a and b`, or `a, b and c`."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def decimal(value: float, places: int = 3) -> str:
-    """At most nine characters, with no minus on a zero."""
+    """A number to `places` decimals, in at most nine characters and with no minus on a zero."""
     if math.isnan(value):
         return "undefined"
     if abs(value) >= 10_000:
@@ -79,4 +80,5 @@ def _slashed(match: re.Match[str]) -> str:
 
 
 def latex(text: str) -> str:
+    """Text that LaTeX prints as it is, with Greek letters and signs as their commands."""
     return "".join(_LATEX.get(character, character) for character in one_line(text))

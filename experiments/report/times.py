@@ -13,18 +13,26 @@ from experiments.store.files import csv_name
 
 _PLAIN = "laplace"
 _MEAN = 3
+"""The place of the mean in `Times.seconds`."""
 
 
 @dataclass(frozen=True)
 class Times:
+    """One row of Table 2.
+
+    Attributes:
+        source: `run` or `paper`.
+        method: What was timed.
+        fits: How many fits.
+        seconds: The minimum, first quartile, median, mean, third quartile and maximum.
+        ratio: Of the mean to that of `laplace` from the same source.
+    """
+
     source: str
-    """`run` or `paper`."""
     method: str
     fits: int
     seconds: tuple[float, ...]
-    """The minimum, first quartile, median, mean, third quartile and maximum."""
     ratio: float | None
-    """Of the mean to that of `laplace` from the same source."""
 
 
 def _with_ratios(source: str, rows: dict[str, tuple[int, tuple[float, ...]]]) -> list[Times]:
@@ -51,6 +59,7 @@ def times(studies: Sequence[Averages]) -> list[Times]:
 
 
 def times_csv(rows: Sequence[Times]) -> str:
+    """The text of `table2.csv`, in seconds."""
     header = ["source", "method", "fits", "min", "q25", "median", "mean", "q75", "max", "ratio"]
     body = (
         [row.source, csv_name(row.method), row.fits]
@@ -61,6 +70,7 @@ def times_csv(rows: Sequence[Times]) -> str:
 
 
 def times_listing(rows: Sequence[Times]) -> Listing:
+    """Table 2 as it is shown, in milliseconds."""
     return Listing(
         heading="Table 2. The times of Table 1's fits, in milliseconds",
         header=("method", "fits", "min", "1st qu.", "median", "mean", "3rd qu.", "max", "ratio"),

@@ -25,7 +25,15 @@ def report_files(data: RunData) -> list[str]:
 
 
 def write_report(data: RunData, folder: Path) -> list[Path]:
-    """Write the files of `report_files`, and return their paths in that order."""
+    """Write a run's tables, pictures and pages.
+
+    Args:
+        data: The run's results.
+        folder: Where they go. Files of the same names are replaced.
+
+    Returns:
+        The paths of `report_files`, in that order.
+    """
     names, studies = report_files(data), average(data)
     contents = gather(data, studies)
     beside = ["speed.md"] if (folder / "speed.md").exists() else []

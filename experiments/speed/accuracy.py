@@ -19,7 +19,10 @@ ERROR = "absolute bias, in posterior sd"
 NUTS = "NUTS, 4 × "
 
 _JUDGE = "quadrature(tolerance=0.001)"
+"""Far more accurate than any contender, and free of the noise that chains would add."""
+
 _MOST_ROUNDS = 3
+"""The times vary more between data sets than between repeats, so few repeats are enough."""
 
 Method = Callable[[Model], Posterior]
 
@@ -52,6 +55,7 @@ def _compare(
 
 
 def measure(settings: Settings) -> Results:
+    """Time and score every method on the first few data sets of Table 1."""
     count = 2 if settings.quick else 6
     for name, method in _methods(settings, 0).items():
         method(TABLE1.model(count)).summary()

@@ -13,10 +13,11 @@ from inla_core.model.families import family_named
 from inla_core.numerics.arrays import Floats
 
 _FURTHEST = 4.0
-"""In our posterior sd. Laplace's maximum likelihood is itself about 2 away on toenail."""
+"""How far a peer's estimate may be from our mean, in our sds. On toenail it is rightly about 2."""
 
 _GAP, _GAP_PER_ROW = 0.05, 1e-4
-"""In log-likelihood. glmer stops its inner iteration early, and is off by a little in each row."""
+"""How far the log-likelihoods may differ. glmer stops its inner iteration early, and so is off
+by a little in each row."""
 
 
 def _standard_design(model: Model, covariances: Mapping[str, Floats]) -> sparse.csc_array:
@@ -32,7 +33,16 @@ def _standard_design(model: Model, covariances: Mapping[str, Floats]) -> sparse.
 
 
 def laplace_log_likelihood(model: Model, fixed: Floats, covariances: Mapping[str, Floats]) -> float:
-    """What both peers maximise: the random effects are integrated out by Laplace's method."""
+    """What the peers maximise: the likelihood with the random effects integrated out by Laplace.
+
+    With u the standardised effects, û their mode and W the rows' weights there, it is
+    log p(y | û) − ½ ûᵀû − ½ log|ΛᵀZᵀWZΛ + I|. It is NaN if Newton's method does not converge.
+
+    Args:
+        model: Our reading of the formula and the data.
+        fixed: The peer's fixed effects, in the model's order.
+        covariances: The peer's covariance matrix of each term, by the name of its group.
+    """
     family, design = family_named(model.family), _standard_design(model, covariances)
     data, base = family.data(model.response, model.trials), model.fixed @ fixed + model.offset
 
@@ -55,7 +65,20 @@ def laplace_log_likelihood(model: Model, fixed: Floats, covariances: Mapping[str
 
 
 def require_same_model(peer: str, fit: PeerFit, ours: Posterior) -> tuple[float, float]:
-    """How far its fixed effects are from ours in sd, and its log-likelihood from our model's."""
+    """Check that a peer fitted the model that we did.
+
+    Args:
+        peer: Its name, for the error.
+        fit: What it returned.
+        ours: Our fit of the same case.
+
+    Returns:
+        The largest distance of its fixed effects from our means, in our sds, and the gap between
+        its log-likelihood and that of our model at its estimates.
+
+    Raises:
+        FitError: If the rows, groups or names differ, or either figure is too large.
+    """
     model = ours.model
 
     def refuse(what: str, theirs: object, own: object) -> FitError:

@@ -16,16 +16,27 @@ from experiments.studies.stream import Stream
 from inla_core import Model, Posterior
 
 _ROWS_IN_A_GROUP = 7
+"""On average, as in Table 1."""
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """One model to be timed.
+
+    Attributes:
+        name: Its column in the tables.
+        formula: Text that is given unchanged to us and to R.
+        frame: The data.
+        priors: Ours, as `inla_core.fit` takes them. The R packages have none.
+    """
+
     name: str
     formula: str
     frame: pd.DataFrame
     priors: Mapping[str, Any]
 
     def model(self) -> Model:
+        """The Model that `fit` fits."""
         return Model.from_formula(self.formula, self.frame, priors=self.priors)
 
     def fit(self, method: str) -> Posterior:
@@ -47,6 +58,7 @@ def _clustered(name: str, study: str, formula: str) -> Case:
 
 
 def small_cases() -> list[Case]:
+    """Four designs of the studies, each on its first data set."""
     return [
         _clustered("Table 1", "binary", "y ~ t*x + (1|id)"),
         Case("toenail", toenail.FORMULA, toenail.toenail_frame(), toenail.PRIORS),

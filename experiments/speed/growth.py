@@ -5,11 +5,10 @@ import sys
 import tracemalloc
 from functools import partial
 from itertools import pairwise
-from pathlib import Path
 
 from experiments.speed.cases import series, unbalanced
 from experiments.speed.measurement import SECONDS, Measurement, Results, Settings
-from experiments.speed.processes import output_of
+from experiments.speed.processes import megabytes, output_of
 from experiments.speed.timing import interleaved, on_cpu
 from experiments.store.messages import tell
 
@@ -17,7 +16,10 @@ PEAK, ALLOCATED = "peak megabytes of the process", "peak megabytes allocated by 
 TENFOLD = "growth from ten times fewer rows"
 
 _DESIGNS = {"random intercepts": (unbalanced, 10_000), "AR1 series": (series, 1_000)}
+"""For each design, what makes a case of a given size, and the smallest size."""
+
 _WARM_UP_ROWS = 350
+"""A fit of this size loads all the compiled code, and costs nothing to speak of."""
 
 _NOTE = (
     "The whole call of copula, warm and on one thread, with the sizes taking turns. The random "
@@ -27,28 +29,20 @@ _NOTE = (
 )
 
 
-def _peak_megabytes() -> float:
-    # On Linux, getrusage's peak starts at that of the parent process.
-    if (status := Path("/proc/self/status")).exists():
-        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-    import resource
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-
-
 def _memory_here(design: str, rows: int) -> dict[str, list[float]]:
+    """The memory of one fit. `measure` calls this in a process of its own."""
     make, _ = _DESIGNS[design]
     make(_WARM_UP_ROWS).fit("copula")
     fit = partial(make(rows).fit, "copula")
     fit()
-    peak = _peak_megabytes()
+    peak = megabytes(peak=True)
     tracemalloc.start()
     fit()
     return {PEAK: [peak], ALLOCATED: [tracemalloc.get_traced_memory()[1] / 1e6]}
 
 
 def measure(settings: Settings) -> Results:
+    """Time each design at sizes that grow tenfold, and measure the memory of each size."""
     results = Results(notes=[_NOTE])
     for design, (make, smallest) in _DESIGNS.items():
         # Compiled here, so that the compiler's memory is in no child's peak.

@@ -1,6 +1,5 @@
 """What the harness costs: its scaling over workers, its overhead, and its workers' memory."""
 
-import subprocess
 import tempfile
 import time
 from dataclasses import replace
@@ -15,6 +14,7 @@ from experiments.runner.options import Options
 from experiments.runner.tasks import Outcome
 from experiments.speed import measurement
 from experiments.speed.measurement import Measurement, Settings
+from experiments.speed.processes import megabytes
 from experiments.store.results import Results
 from experiments.studies.intercepts import TABLE1
 from inla_core import FitError
@@ -22,8 +22,13 @@ from inla_core import FitError
 _MOST_ROUNDS = 3
 """One round takes minutes, over which a shared machine's speed can drift."""
 
+_START_UP = 4
+"""The first data sets of a run wait for the workers to load, so the steady rate omits them."""
+
 
 class _Run(NamedTuple):
+    """What one run of the harness took."""
+
     seconds: float
     """From the first data set simulated to the last score collected, starting workers included."""
     steady_rate: float
@@ -33,23 +38,15 @@ class _Run(NamedTuple):
     """With one worker: the data sets done after each batch, and the worker's megabytes then."""
 
 
-def _megabytes(process: int) -> float:
-    status = Path(f"/proc/{process}/status")
-    if status.exists():
-        return int(status.read_text().partition("VmRSS:")[2].split()[0]) / 1024
-    listing = subprocess.run(["ps", "-o", "rss=", "-p", str(process)], capture_output=True)
-    return int(listing.stdout) / 1024
-
-
-def _run(methods: tuple[str, ...], options: Options, settled: int) -> _Run:
-    """Table 1's study into a fresh folder. The first `settled` data sets are start-up."""
+def _run(methods: tuple[str, ...], options: Options) -> _Run:
+    """Table 1's study into a fresh folder."""
     finished: list[tuple[int, float]] = []
     memory: list[tuple[int, float]] = []
 
     def observe(outcome: Outcome) -> None:
         done = len(outcome.jobs) + (finished[-1][0] if finished else 0)
         finished.append((done, time.perf_counter()))
-        memory.extend((done, _megabytes(c.process.pid)) for c in supervisor.children.values())
+        memory.extend((done, megabytes(c.process.pid)) for c in supervisor.children.values())
 
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
@@ -60,7 +57,7 @@ def _run(methods: tuple[str, ...], options: Options, settled: int) -> _Run:
         results.close()
     if rows["failed"].any():
         raise FitError(f"a fit of the benchmark failed: {rows['error'][rows['failed']].iloc[0]}")
-    first = next((point for point in finished[:-1] if point[0] >= settled), (0, started))
+    first = next((point for point in finished[:-1] if point[0] >= _START_UP), (0, started))
     rate = (finished[-1][0] - first[0]) / (finished[-1][1] - first[1])
     fits = rows.drop_duplicates(["replicate", "method"])
     return _Run(seconds, rate, float(fits["seconds"].sum()), memory)
@@ -78,7 +75,8 @@ def _growth(memory: list[tuple[int, float]]) -> float:
 
 
 def _pair(methods: tuple[str, ...], options: Options, order: tuple[int, int]) -> dict[str, float]:
-    runs = {jobs: _run(methods, replace(options, jobs=jobs), 4) for jobs in order}
+    """One run on each number of workers, in the given order, and what they show together."""
+    runs = {jobs: _run(methods, replace(options, jobs=jobs)) for jobs in order}
     one, two = runs[1], runs[2]
     ratios = {
         "speedup": one.seconds / two.seconds,
@@ -92,6 +90,7 @@ def _pair(methods: tuple[str, ...], options: Options, order: tuple[int, int]) ->
 
 
 def _chains(count: int) -> tuple[tuple[str, ...], Options]:
+    """The methods and options of a run whose time goes to `count` fresh references."""
     return ("laplace",), Options(replicates=count, reference="mcmc")
 
 
@@ -103,6 +102,7 @@ def _fits(count: int) -> tuple[tuple[str, ...], Options]:
 
 
 def measure(settings: Settings) -> measurement.Results:
+    """Run Table 1's study on one worker and on two, with fresh and with stored references."""
     chains, fits = (8, 40) if settings.quick else (200, 10_000)
     chains *= settings.chains
     rounds = min(settings.repeats, _MOST_ROUNDS)

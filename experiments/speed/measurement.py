@@ -10,15 +10,32 @@ SECONDS = "CPU seconds"
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of `inla-bench speed` that reach a part.
+
+    Attributes:
+        repeats: Rounds of timing.
+        quick: Use small sizes, which try the command out and measure little.
+        chains: Time NUTS too.
+    """
+
     repeats: int
     quick: bool = False
-    """Small sizes, that try the command out and measure little."""
     chains: bool = True
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """One cell. Each `quantity` is a table, with a row for a subject and a column for a case."""
+    """One cell of a table of results.
+
+    Attributes:
+        quantity: The table, such as `CPU seconds`.
+        case: The column: what was fitted.
+        subject: The row: who fitted it.
+        value: The figure.
+        low: The first quartile of the repeats, unless the part's notes say otherwise.
+        high: The third quartile, likewise.
+        repeats: How many values the figure is made from.
+    """
 
     quantity: str
     case: str
@@ -26,13 +43,13 @@ class Measurement:
     value: float
     low: float | None = None
     high: float | None = None
-    """With `low`, the quartiles of the repeats, unless the part's notes say otherwise."""
     repeats: int | None = None
 
     @classmethod
     def median(
         cls, quantity: str, case: str, subject: str, values: Sequence[float]
     ) -> "Measurement":
+        """The cell that holds the median and the quartiles of `values`."""
         low, middle, high = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
         if len(values) == 1:
             return cls(quantity, case, subject, middle, repeats=1)
@@ -41,12 +58,18 @@ class Measurement:
 
 @dataclass
 class Results:
+    """All that one part measured.
+
+    Attributes:
+        measurements: Its cells, in the order of its tables.
+        notes: Sentences on the method, shown under the tables.
+        versions: Of the programs outside Python that it timed.
+    """
+
     measurements: list[Measurement] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
-    """Of programs outside Python."""
 
     def select(self, quantity: str) -> list[Measurement]:
-        return [
-            measurement for measurement in self.measurements if measurement.quantity == quantity
-        ]
+        """The cells of one table."""
+        return [cell for cell in self.measurements if cell.quantity == quantity]

@@ -12,6 +12,15 @@ from inla_core import InputError
 
 @dataclass(frozen=True)
 class Part:
+    """A part of the benchmark.
+
+    Attributes:
+        title: Its heading.
+        measure: Does the work.
+        picture: Draws the results, if the part has a picture.
+        by_default: Whether it runs when no part is named.
+    """
+
     title: str
     measure: Callable[[Settings], Results]
     picture: Callable[[Results], Figure] | None = None
@@ -28,6 +37,7 @@ PARTS = {
 
 
 def chosen_parts(names: Sequence[str]) -> list[str]:
+    """The named parts in the order of PARTS, or the default ones if none is named."""
     for name in names:
         if name not in PARTS:
             raise InputError(f"unknown part {name!r}. Choose from {', '.join(PARTS)}")

@@ -37,6 +37,7 @@ def _ratios(case: str, seconds: Mapping[str, float]) -> Iterator[Measurement]:
 
 
 def _checks(case: Case, fits: Mapping[str, PeerFit], results: Results) -> None:
+    """Add to `results` the evidence that each peer fitted our model, and its warnings."""
     ours = case.fit("laplace")
     for peer, fit in fits.items():
         distance, gap = require_same_model(peer, fit, ours)
@@ -55,6 +56,7 @@ def _checks(case: Case, fits: Mapping[str, PeerFit], results: Results) -> None:
 def _race(
     case: Case, methods: Sequence[str], peers: Mapping[str, R], rounds: int, results: Results
 ) -> None:
+    """Time the contenders on one case, in turns, and add the times and ratios to `results`."""
     fits: dict[str, PeerFit] = {}
 
     def in_r(peer: str) -> float:
@@ -77,6 +79,7 @@ def _race(
 
 
 def measure(settings: Settings) -> Results:
+    """Time our methods and each peer that is installed, and check that they fit one model."""
     results = Results(notes=list(_NOTES))
     large = unbalanced(1_400 if settings.quick else 70_000)
     with r_process() as r:

@@ -18,9 +18,8 @@ def _distinct(names: Iterable[str]) -> list[str]:
 
 
 def _duration(seconds: float) -> str:
-    return (
-        f"{significant(seconds, 2)} s" if seconds >= 1 else f"{significant(1000 * seconds, 2)} ms"
-    )
+    scale, unit = (1, "s") if seconds >= 1 else (1000, "ms")
+    return f"{significant(scale * seconds, 2)} {unit}"
 
 
 def _log_log(axes: Axes) -> None:
@@ -32,6 +31,7 @@ def _log_log(axes: Axes) -> None:
 
 
 def peers_picture(results: Results) -> Figure:
+    """A panel for each case, with each contender's time on a logarithmic axis."""
     times = results.select(SECONDS)
     cases, subjects = _distinct(m.case for m in times), _distinct(m.subject for m in times)
     styles = style.styles_for(subjects)
@@ -58,6 +58,7 @@ def peers_picture(results: Results) -> Figure:
 
 
 def growth_picture(results: Results) -> Figure:
+    """Time and memory against size, beside a line of linear growth."""
     figure = style.canvas(3.8)
     time, memory = figure.subplots(1, 2)
     designs = _distinct(m.subject for m in results.select(SECONDS))
@@ -89,13 +90,13 @@ def _label(axes: Axes, text: str, time: Measurement, error: Measurement) -> None
 
 
 def accuracy_picture(results: Results) -> Figure:
+    """Error against time, with NUTS as a line through its lengths."""
     figure = style.canvas(4.8)
     axes = figure.subplots()
     pairs = list(zip(results.select(SECONDS), results.select(ERROR), strict=True))
     chains = [(time, error) for time, error in pairs if time.subject.startswith(NUTS)]
-    styles = style.styles_for(
-        ["mcmc", *(time.subject for time, _ in pairs[: len(pairs) - len(chains)])]
-    )
+    methods = [time.subject for time, _ in pairs if not time.subject.startswith(NUTS)]
+    styles = style.styles_for(["mcmc", *methods])
     handles = {}
     for time, error in pairs:
         look = styles.get(time.subject, styles["mcmc"])

@@ -18,6 +18,16 @@ RECORD = "speed.json"
 
 @dataclass(frozen=True)
 class Recorded:
+    """One part's results, with how they were made.
+
+    Attributes:
+        command: The command that measures this part again.
+        date: In ISO form.
+        hardware: The processor, cores and memory, as text.
+        versions: Of Python and its packages.
+        results: What was measured.
+    """
+
     command: str
     date: str
     hardware: dict[str, str]
@@ -26,6 +36,7 @@ class Recorded:
 
 
 def stamped(part: str, settings: Settings, results: Results) -> Recorded:
+    """The results of `part` with today's date and this machine's description."""
     words = ["inla-bench", "speed", "--part", part, "--repeats", str(settings.repeats)]
     words += ["--quick"] * settings.quick + ["--no-chains"] * (not settings.chains)
     made = manifest(words, Options())
@@ -40,6 +51,7 @@ def _recorded(fields: dict[str, Any]) -> Recorded:
 
 
 def read_parts(folder: Path) -> dict[str, Recorded]:
+    """The parts recorded in `folder`, by name. Empty if it has no record."""
     if not (path := folder / RECORD).exists():
         return {}
     record = read_record(path, "benchmark", FORMAT)
@@ -50,6 +62,7 @@ def read_parts(folder: Path) -> dict[str, Recorded]:
 
 
 def record_text(parts: dict[str, Recorded]) -> str:
+    """The text of `speed.json`."""
     record = {"kind": "inla-bench benchmark", "format": FORMAT}
     record["parts"] = {name: asdict(part) for name, part in parts.items()}
     return json.dumps(record, indent=1, ensure_ascii=False) + "\n"

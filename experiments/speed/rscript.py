@@ -19,12 +19,24 @@ from inla_core.formula import INTERCEPT
 from inla_core.numerics.arrays import Floats
 
 PACKAGES = {"glmer": "lme4", "glmmTMB": "glmmTMB"}
+"""The R package of each peer."""
 
 
 @dataclass(frozen=True, eq=False)
 class PeerFit:
+    """What an R package returned.
+
+    Attributes:
+        seconds: R's own CPU time, from the data frame and the formula to the summary.
+        rows: How many rows it used.
+        log_likelihood: At its estimates.
+        fixed: Its fixed effects, by name.
+        levels: The number of levels of each group.
+        covariances: The covariance matrix of each group's effects.
+        warnings: Any that R raised.
+    """
+
     seconds: float
-    """R's own CPU time, from the data frame and the formula to the summary."""
     rows: int
     log_likelihood: float
     fixed: dict[str, float]
@@ -34,6 +46,13 @@ class PeerFit:
 
 
 class R:
+    """A running `peers.R`, which answers one request at a time. `r_process` starts it.
+
+    Args:
+        process: Rscript, with pipes for its input and output.
+        folder: Where data are written for it to read.
+    """
+
     def __init__(self, process: "subprocess.Popen[str]", folder: Path):
         self._process, self._folder = process, folder
         self._files: dict[Case, Path] = {}
@@ -62,6 +81,7 @@ class R:
         return {fields[0]: fields[1] for fields in self._ask("versions")["version"]}
 
     def fit(self, peer: str, case: Case) -> PeerFit:
+        """Fit `case` with `peer`, a key of PACKAGES. An error in R becomes a FitError."""
         if case not in self._files:
             self._files[case] = self._folder / f"{len(self._files)}.csv"
             case.frame.to_csv(self._files[case], index=False)
@@ -88,7 +108,7 @@ class R:
 
 @contextlib.contextmanager
 def r_process() -> Iterator[R | None]:
-    """None if there is no Rscript on PATH."""
+    """Start R, and end it on leaving the block. Gives None if there is no Rscript on PATH."""
     if (rscript := shutil.which("Rscript")) is None:
         yield None
         return

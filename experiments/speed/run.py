@@ -56,7 +56,16 @@ def _save(folder: Path, name: str, recorded: Recorded) -> None:
 
 
 def run_speed(names: Sequence[str], settings: Settings, folder: Path) -> list[Path]:
-    """Print each part's tables, and return the files written. No names means the default parts."""
+    """Measure parts of the benchmark, print their tables and write their files.
+
+    Args:
+        names: Keys of PARTS. With none, the default parts run.
+        settings: Passed to each part.
+        folder: Where the files go. Other parts that it holds are kept.
+
+    Returns:
+        The files written.
+    """
     names = chosen_parts(names)
     _prepare(folder, names)
     announce_compilation()

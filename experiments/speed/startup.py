@@ -28,6 +28,7 @@ def _wall_seconds(name: str, arguments: list[str]) -> float:
 
 
 def measure(settings: Settings) -> Results:
+    """Time `--help` and a `fit` of toenail by the clock, each as a new process."""
     tell("startup: whole processes")
     with as_file(files("experiments") / "data" / "toenail.csv") as data:
         commands = {

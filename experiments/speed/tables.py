@@ -13,6 +13,7 @@ from experiments.speed.record import Recorded
 
 
 def picture_name(part: str) -> str:
+    """The file that holds a part's picture."""
     return f"speed_{part}.png"
 
 
@@ -52,6 +53,7 @@ def _provenance(recorded: Recorded) -> str:
 
 
 def speed_csv(parts: Mapping[str, Recorded]) -> str:
+    """`speed.csv`: a row for each measurement of the parts, which are by name."""
     header = ["part", "quantity", "case", "subject", "value", "low", "high", "repeats", "date"]
     rows = (
         [name, m.quantity, m.case, m.subject]
@@ -64,6 +66,7 @@ def speed_csv(parts: Mapping[str, Recorded]) -> str:
 
 
 def speed_markdown(parts: Mapping[str, Recorded]) -> str:
+    """`speed.md`: each part's picture, tables, notes and provenance."""
     blocks = [
         "# Speed",
         "Times are medians, with their quartiles in brackets. [speed.csv](speed.csv) has every "
@@ -80,6 +83,7 @@ def speed_markdown(parts: Mapping[str, Recorded]) -> str:
 
 
 def terminal_text(name: str, results: Results) -> str:
+    """One part's tables without their quartiles, and its notes."""
     tables = ("\n".join(listing_lines(listing, 52)) for listing in _listings(results, False))
     notes = "\n".join(line for note in results.notes for line in paragraph(note))
     return "\n\n".join([PARTS[name].title.upper(), *tables, notes]) + "\n"

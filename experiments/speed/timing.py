@@ -13,17 +13,26 @@ Timed = Callable[[], float]
 
 _SHARE = 0.6
 """The seconds that one contender may take in an average round."""
+
 _BURST_SECONDS, _LONGEST_BURST = 0.1, 10
+"""A fast contender repeats its call for this long in each turn, up to this many times."""
+
 _MOST_PAIRS_IN_A_ROUND = 50
+"""Over the default rounds, enough pairs to resolve a ratio to about 2%."""
+
 _TICK = 1e-6
+"""Stands in for a time that the clock rounded to zero, so that nothing is divided by it."""
 
 
 def one_thread_environment() -> dict[str, str]:
+    """This process's environment, with every numerical library held to one thread."""
     libraries = ("OMP", "OPENBLAS", "MKL", "NUMBA")
     return os.environ | {f"{library}_NUM_THREADS": "1" for library in libraries}
 
 
 def on_cpu(work: Callable[[], object]) -> Timed:
+    """`work` as a contender that is timed in this process's CPU seconds."""
+
     def timed() -> float:
         started = time.process_time()
         work()
@@ -33,10 +42,17 @@ def on_cpu(work: Callable[[], object]) -> Timed:
 
 
 def interleaved(contenders: Mapping[str, Timed], rounds: int) -> dict[str, list[float]]:
-    """Every time of each warm contender. A slow one sits out rounds, and a fast one runs bursts.
+    """Time the contenders in turns. A slow one sits out rounds, and a fast one runs bursts.
 
     A call of milliseconds that follows another program's finds the processor's caches cold, so
     alone in its turn it would not be a warm call.
+
+    Args:
+        contenders: By name. Each has been run once already.
+        rounds: How many turns one of ordinary speed gets.
+
+    Returns:
+        Every time of each contender, in seconds.
     """
     seconds = {name: [timed()] for name, timed in contenders.items()}
     for round_ in range(1, rounds):
@@ -51,9 +67,16 @@ def interleaved(contenders: Mapping[str, Timed], rounds: int) -> dict[str, list[
 def paired_ratio(
     top: Timed, bottom: Timed, rounds: int
 ) -> tuple[float, float | None, float | None, int]:
-    """The median ratio over adjacent calls, its 95% interval, and the number of pairs.
+    """The ratio of two contenders' times over adjacent calls. They take turns to go first.
 
-    The two take turns to go first. The interval is from order statistics, and needs six pairs.
+    Args:
+        top: The numerator.
+        bottom: The denominator.
+        rounds: Sets the effort: at least twice as many pairs, and more of fast calls.
+
+    Returns:
+        The median ratio, the two ends of its 95% interval, and the number of pairs. The interval
+        is from order statistics, and its ends are None with fewer than six pairs.
     """
     ratios: list[float] = []
     spent = 0.0
