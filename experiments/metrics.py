@@ -1,4 +1,10 @@
-"""How far one posterior is from its reference, parameter by parameter."""
+"""How far one posterior is from its reference, parameter by parameter.
+
+With m and s the posterior's mean and sd, and M, S and F the reference's mean, sd and distribution
+function, these are the three measures of the paper's tables:
+
+    bias = (m − M) / S      variance_ratio = s² / S²      coverage = F(q975) − F(q025)
+"""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -22,7 +22,7 @@ Methods = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
 
 
 def _by_name(methods: Methods) -> dict[str, Method | str]:
-    """A name alone stays text: what it stands for may be in the baseline."""
+    """Methods by their names in the baseline. A bare name is left for the baseline to resolve."""
     if isinstance(methods, Mapping):
         return {name: Method.of(method) for name, method in methods.items()}
     named: dict[str, Method | str] = {}
@@ -91,6 +91,7 @@ def _require_current(entries: Iterable[Entry], plan: Plan, path: Path) -> None:
 
 
 def compare_with(path: Path, methods: Methods, studies: list[str], options: Options) -> Comparison:
+    """Fit the baseline's data sets again, and set the scores beside those in `path`."""
     baseline = Baseline.read(path)
     named = _by_name(methods) or {name: name for name in baseline.methods}
     if unknown := [name for name in named if name not in baseline.methods]:
@@ -150,8 +151,21 @@ def check(
 ) -> Comparison:
     """Run the gate, and raise AssertionError with its report if it fails.
 
-    `methods` are as in `inla-bench check`, or a mapping from names in the baseline to methods,
-    which may be functions. With `update`, the baseline is recorded, and nothing is asserted.
+    Example:
+        def test_accuracy():
+            experiments.check({"mine": fit}, baseline="accuracy.json")
+
+    Args:
+        methods: Names in the baseline, `NAME=M` to run M against NAME's scores, or a mapping from
+            names to methods, which may be functions. All of the baseline's by default.
+        baseline: A baseline's file; the shipped one by default.
+        update: Record the baseline, and assert nothing.
+        studies: Only these studies' data sets.
+        jobs: Worker processes; one for each core by default. 0 fits in this process.
+        time_limit: Seconds after which a fit has failed.
+
+    Returns:
+        The scores that moved.
     """
     __tracebackhide__ = True  # pytest then shows the report at the caller's line.
     path = SHIPPED if baseline is None else Path(baseline)

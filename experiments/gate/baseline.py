@@ -34,6 +34,7 @@ class Baseline:
 
     @classmethod
     def read(cls, path: Path) -> "Baseline":
+        """Raises InputError if the file is missing, damaged or of a later format."""
         if not path.is_file():
             raise InputError(f"there is no baseline {path}. Record one with --update")
         record = read_record(path, "baseline", FORMAT)

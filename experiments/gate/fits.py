@@ -36,6 +36,7 @@ def gate_data_sets() -> dict[str, list[int]]:
 def plan_gate(
     methods: Mapping[str, Method], data_sets: Mapping[str, Sequence[int]], options: Options
 ) -> Plan:
+    """The plan for these replicates of each study, all of which must have a shipped reference."""
     studies = [(selected, data_sets[selected.study.name]) for selected in select(data_sets)]
     # Labelled by name, so that one method can run under two names, and two lambdas under one each.
     named = [
@@ -54,6 +55,7 @@ def plan_gate(
 
 
 def reference_hash(line: bytes | None) -> str:
+    """What a baseline keeps of a stored reference, to notice if it is replaced."""
     return digest(line)[:12]
 
 

@@ -30,9 +30,12 @@ from experiments.studies.study import Study
 from inla_core import InputError
 
 _LONGEST_NAME = 80
+"""Characters in a default folder's name, well inside every file system's limit."""
 
 
 class Finished(NamedTuple):
+    """A run's scores, the plan and the records behind them, and the files of its report."""
+
     data: RunData
     plan: Plan
     results: Results
@@ -44,7 +47,7 @@ def _named(studies: Iterable[StudyLike]) -> list[str]:
 
 
 def default_folder(studies: Sequence[StudyLike], options: Options) -> Path:
-    """Under runs/, and the same for commands that differ only in what can be added to a run."""
+    """A folder under runs/. More replicates or other methods give the same one, and extend it."""
     names = sorted(
         {re.sub(r"[^\w.-]", "_", Path(n).name.removesuffix(".py")) for n in _named(studies)}
     )
@@ -57,6 +60,7 @@ def default_folder(studies: Sequence[StudyLike], options: Options) -> Path:
 
 
 def plan_run(studies: Sequence[StudyLike], methods: Sequence[MethodLike], options: Options) -> Plan:
+    """Simulate the studies to learn what the run needs, and refuse what cannot work at all."""
     if not studies:
         raise InputError("name a study to run. `inla-bench list` shows the built-in ones")
     chosen = [(selected, replicates_of(selected.study, options)) for selected in select(studies)]
@@ -139,8 +143,27 @@ def run(
 ) -> pd.DataFrame:
     """Run studies, and return a row for each data set, method and parameter.
 
-    The arguments are those of `inla-bench run`, but a study may be a `Study` and a method a
-    function. Nothing is saved without `out`. A failed fit has rows too, with `failed` true.
+    A failed fit has rows too, with `failed` true. docs/running.md describes the columns.
+
+    Example:
+        scores = experiments.run("table1", methods=["laplace", "copula"], replicates=20)
+        scores.groupby(["parameter", "method"])["bias"].mean()
+
+    Args:
+        studies: One or several of: a name from `inla-bench list`, a file.py, or a `Study`.
+        methods: One or several to run in place of each study's own: a name such as
+            `copula(xi=10)`, `file.py:function`, or a function of a Model.
+        replicates: Data sets in each study, in place of its own number.
+        seed: The seed from which the data sets' own seeds are derived.
+        reference: What fits are scored against: `stored` (shipped chains, or else fresh ones),
+            `mcmc` (fresh chains) or `quadrature`.
+        out: A folder to continue from, and to write the results and the report to. Nothing is
+            saved without one.
+        jobs: Worker processes; one for each core by default. 0 fits in this process.
+        scheduler: The address of a Dask cluster to run on.
+        verdicts: Whether to work out each fit's verdict on itself as well.
+        time_limit: Seconds after which a fit has failed.
+        retry_failed: Whether to run again the fits that `out` holds as failed.
     """
     options = Options(
         replicates=replicates,
@@ -159,5 +182,9 @@ def run(
 
 
 def load_run(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """The rows of a finished run, as `run` returned them."""
+    """The rows of a finished run, as `run` returned them.
+
+    Args:
+        folder: The run's `out`.
+    """
     return read_run(Path(folder)).scores

@@ -5,15 +5,32 @@ import os
 import pickle
 import signal
 import sys
+import threading
+import time
 from typing import Any
 
-from experiments.runner.supervisor import end_with
 from experiments.runner.tasks import Batch
 
 _PR_SET_PDEATHSIG = 1
+"""Linux's request for a signal when the parent dies: see prctl(2)."""
+_WATCH_SECONDS = 0.5
+"""Elsewhere a thread looks this often, so a killed run is outlived by no more than this."""
+
+
+def end_with(parent: int) -> None:
+    """End this process when its parent is gone, so that a killed run leaves nothing running."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if sys.platform != "win32":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def serve(parent: int) -> None:
+    """Fit the batches that arrive on standard input, until it closes or `parent` ends."""
     end_with(parent)
     if sys.platform == "linux":
         # Unlike a thread, the kernel can also end compiled code that holds the interpreter's lock.

@@ -1,36 +1,23 @@
-"""Batches on a Dask cluster, through joblib."""
+"""Runs batches on a Dask cluster, each as one task."""
 
 import contextlib
 import logging
 from collections.abc import Iterable, Iterator
-from concurrent.futures import CancelledError, Future
-from typing import Any
+from concurrent.futures import CancelledError
+from itertools import islice
 
-from distributed import Client, KilledWorker
-from joblib import parallel_config
-from joblib._dask import DaskDistributedBackend
+from distributed import Client, KilledWorker, as_completed
 
 from experiments.runner import supervisor
-from experiments.runner.pool import Pool, WorkersLost, spread
+from experiments.runner.pool import Pool, WorkersLost
 from experiments.runner.tasks import Batch, Outcome
 from experiments.store.messages import tell
 from inla_core import FitError, InputError
 
 _CONNECT_SECONDS = 10
+"""Ample for a scheduler that is up, and a short wait for a mistyped address."""
 _SENT_AHEAD = 64
-"""Enough to occupy workers that join after the run starts."""
-
-
-class _Backend(DaskDistributedBackend):
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        # On hearing of one worker, joblib would run everything in the client.
-        return max(2, sum(self.client.nthreads().values()))
-
-    def submit(self, func: Any, callback: Any = None) -> Future[Any]:
-        # joblib is not told of a task that Dask gave up on, and would wait for it for ever.
-        future = super().submit(func, callback)
-        future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
-        return future
+"""The fewest batches in flight: enough to occupy workers that join after the run starts."""
 
 
 def _connect(address: str) -> Client:
@@ -54,11 +41,16 @@ def _await_workers(client: Client) -> int:
 
 @contextlib.contextmanager
 def cluster(run: str, address: str) -> Iterator[Pool]:
+    """A pool on the scheduler at `address`. On leaving, the workers end this run's children."""
+
     def pool(batches: Iterable[Batch]) -> Iterator[Outcome]:
+        tasks = (client.submit(supervisor.supervise, batch, pure=False) for batch in batches)
         try:
             ahead = max(_SENT_AHEAD, 2 * _await_workers(client))
-            with parallel_config(_Backend(client=client)):
-                yield from spread(batches, -1, ahead)
+            in_flight = as_completed(islice(tasks, ahead), loop=client.loop)
+            for task in in_flight:
+                yield task.result()
+                in_flight.update(islice(tasks, 1))
         except (KilledWorker, CancelledError, OSError) as error:
             if client.status != "running":
                 raise FitError(

@@ -33,6 +33,7 @@ def _frame(rows: list[Any], types: dict[str, str]) -> pd.DataFrame:
 
 
 def scores(plan: Plan, results: Results) -> pd.DataFrame:
+    """The table that `experiments.run` returns."""
     rows = []
     for part, data_set, method, record in records(plan, results):
         failed = "error" in record
@@ -51,7 +52,7 @@ def scores(plan: Plan, results: Results) -> pd.DataFrame:
 
 
 def curves(plan: Plan, results: Results) -> pd.DataFrame:
-    """Of the first data set of each figure's study."""
+    """The densities and histograms of the first data set of each figure's study."""
     rows = []
     for part in plan.parts:
         first = part.data_sets[0]

@@ -23,6 +23,7 @@ from inla_core import FitError, InputError
 from inla_core.methods import method_named
 
 _FRUITLESS_RESTARTS = 3
+"""A cluster that loses its workers this often, with no batch done between, will not recover."""
 
 
 def refuse_unserved(plan: Plan) -> None:

@@ -14,6 +14,7 @@ from experiments.store.messages import counted, tell
 from experiments.store.results import Results
 
 _SHOWN = 5
+"""Failures that are printed in full. More would push the tables off the screen."""
 
 
 def replay_command(

@@ -26,6 +26,7 @@ from reference_mcmc import Reference, reference_key, run_reference
 Emit = Callable[[str, Any], None]
 
 _CURVE_POINTS = 241
+"""Points on a drawn density: enough to look smooth at the width of a page."""
 _WARM_UP_SECONDS = 60.0
 """Added to the limit of a warm-up, for imports. Numba's compiling is never counted."""
 
@@ -98,6 +99,14 @@ def _curves(posterior: Posterior, reference: Reference) -> dict[str, list[list[f
 
 
 class Fitter:
+    """Does the work of a run in one process.
+
+    Args:
+        setup: The run's studies, methods and options.
+        emit: Takes a kind of message (`step`, `fit`, `reference`, `note`, `compiling` or `refusal`)
+            and its value. The supervisor learns from these what to blame for a hang or a crash.
+    """
+
     def __init__(self, setup: Setup, emit: Emit):
         self._setup, self._emit = setup, emit
         self._compilation = _Compilation(emit)
@@ -106,6 +115,7 @@ class Fitter:
         self._warm: set[Hashable] = set()
 
     def run(self, jobs: Iterable[Job]) -> None:
+        """Emit a record for every fit of these jobs. An error becomes the record of its fit."""
         try:
             self._load()
         except InputError as error:

@@ -33,6 +33,7 @@ def arguments(studies: Sequence[str], methods: Iterable[str], options: Options) 
 
 
 def without_path(word: str) -> str:
+    """A file's name in place of its absolute path, which a shared report must not show."""
     return os.path.basename(word) if os.path.isabs(word) else word
 
 
@@ -44,6 +45,7 @@ def _processor() -> str:
 
 
 def manifest(words: Iterable[str], options: Options) -> dict[str, Any]:
+    """The record of the run whose command line is `words`."""
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         with contextlib.suppress(PackageNotFoundError):

@@ -1,4 +1,4 @@
-"""A word before the slow first fit."""
+"""Tells the user why the first fit on a machine is slow."""
 
 import sys
 from functools import cache

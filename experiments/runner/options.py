@@ -8,8 +8,10 @@ from inla_core import InputError
 
 REFERENCE_KINDS = ("stored", "mcmc", "quadrature")
 TIME_LIMIT = 600.0
+"""Seconds for one fit: far beyond any built-in method, so only a fit that hangs meets it."""
 MOST_REPLICATES = 1_000_000
 MOST_JOBS = 1024
+"""Both limits are there to catch a slip of the keyboard before it fills the machine."""
 
 
 def _whole(value: object, name: str, low: float, high: float) -> int:
@@ -22,7 +24,7 @@ def _whole(value: object, name: str, low: float, high: float) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options of `inla-bench run`, which docs/running.md describes."""
+    """The options of a run, checked. `experiments.run` describes each."""
 
     replicates: int | None = None
     seed: int = 0

@@ -45,6 +45,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Plan:
+    """Every fit that a run asks for: a part for each study, and the methods by their labels."""
+
     parts: list[Part]
     methods: dict[str, Method]
     options: Options
@@ -188,6 +190,8 @@ def _holds(record: Record | None, options: Options) -> bool:
 
 
 class Work(NamedTuple):
+    """The fits of a plan that have no result yet, as jobs, and how many have one (`reused`)."""
+
     jobs: list[Job]
     slots: dict[str, Slot]
     """Of each fit to be made, by its key."""

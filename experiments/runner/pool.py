@@ -1,14 +1,12 @@
 """Where batches run: in this process, on this machine's cores, or on a Dask cluster."""
 
-import os
 import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from joblib import Parallel, delayed, parallel_config
-from joblib.externals.loky import BrokenProcessPool, get_reusable_executor
+from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from experiments.runner import supervisor
@@ -23,23 +21,9 @@ class WorkersLost(Exception):
     """Batches were lost with the workers that held them. No method is to blame."""
 
 
-def spread(batches: Iterable[Batch], jobs: int, ahead: int) -> Iterator[Outcome]:
-    """Run on joblib's current backend, with `ahead` batches sent at any time."""
-    parallel = Parallel(
-        jobs, return_as="generator_unordered", batch_size=1, pre_dispatch=ahead, max_nbytes=None
-    )
-    outcomes = parallel(delayed(supervisor.supervise)(batch) for batch in batches)
-    try:
-        for outcome in outcomes:  # noqa: UP028 (`yield from` would close it, with a warning)
-            yield outcome
-    finally:
-        with warnings.catch_warnings(action="ignore"):
-            outcomes.close()
-
-
 @contextmanager
 def this_process() -> Iterator[Pool]:
-    """Within reach of a debugger, and so with no time limit and no shelter from a crash."""
+    """Fits in the caller's process, for a debugger. No time limit holds, and a crash ends it."""
 
     def pool(batches: Iterable[Batch]) -> Iterator[Outcome]:
         fitter, outcome = None, Outcome([])
@@ -59,17 +43,20 @@ def this_process() -> Iterator[Pool]:
 
 @contextmanager
 def this_machine(run: str, jobs: int) -> Iterator[Pool]:
-    def pool(batches: Iterable[Batch]) -> Iterator[Outcome]:
-        start = {"initializer": supervisor.start_local_worker, "initargs": (os.getpid(),)}
-        try:
-            with parallel_config("loky", inner_max_num_threads=1, **start):
-                yield from spread(batches, jobs, 2 * jobs)
-        except BrokenProcessPool as error:
-            raise WorkersLost("a worker was killed") from error
+    """Fits in `jobs` child processes, each watched by one of joblib's threads.
 
-    try:
-        yield pool
-    finally:
-        supervisor.release(run)
-        if jobs > 1:
-            get_reusable_executor(reuse=True).shutdown(kill_workers=True)
+    joblib's own pool of processes is shared by the whole program, so it is left to the caller.
+    """
+
+    def pool(batches: Iterable[Batch]) -> Iterator[Outcome]:
+        parallel = Parallel(jobs, "threading", return_as="generator_unordered", batch_size=1)
+        outcomes = parallel(delayed(supervisor.supervise)(batch) for batch in batches)
+        try:
+            for outcome in outcomes:  # noqa: UP028 (`yield from` would close it, with a warning)
+                yield outcome
+        finally:
+            supervisor.release(run)
+            with warnings.catch_warnings(action="ignore"):
+                outcomes.close()
+
+    yield pool

@@ -9,6 +9,7 @@ from datetime import timedelta
 from experiments.store.messages import tell
 
 _LOG_SECONDS = 20.0
+"""Between lines in a log: a sign of life that adds little to a CI job's output."""
 
 
 def _left(seconds: float | None) -> str:

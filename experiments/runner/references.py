@@ -13,6 +13,7 @@ from reference_mcmc import Reference
 from reference_mcmc.reference import PROBABILITIES
 
 _BINS = 60
+"""As many as in the histogram of a figure's chains."""
 
 
 def compile_sampler(model: Model) -> None:

@@ -8,6 +8,7 @@ from experiments.store.run_data import RunData
 
 
 def save_report(data: RunData, folder: Folder, keep: tuple[str, ...] = DATA_FILES) -> list[Path]:
+    """Write the report, and remove our earlier files but for those in `keep`."""
     from experiments.report import write_report  # Matplotlib is slow to load.
 
     return folder.publish(lambda staging: write_report(data, staging), keep)

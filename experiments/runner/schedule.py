@@ -9,6 +9,7 @@ from experiments.runner.tasks import Job, Outcome
 _BATCH_SECONDS = 0.5
 """Long beside the cost of sending a batch, and short enough to lose."""
 _LARGEST_BATCH = 256
+"""Data sets in a batch, which bounds the size of a message however quick the fits are."""
 
 
 def _kind(job: Job) -> Hashable:
@@ -17,6 +18,8 @@ def _kind(job: Job) -> Hashable:
 
 
 class Schedule:
+    """Hands out these jobs in batches, and learns from each outcome how long they take."""
+
     def __init__(self, jobs: Iterable[Job]):
         self.waiting = {job.data_key: job for job in jobs}
         """The jobs with no outcome yet, whether or not they have been sent."""
@@ -45,6 +48,7 @@ class Schedule:
                 yield tuple(queue.pop() for _ in range(max(1, int(size))))
 
     def finish(self, outcome: Outcome) -> None:
+        """Strike a batch's jobs off, and count its time."""
         for key in outcome.jobs:
             kind = _kind(self.waiting.pop(key))
             self._seconds[kind] += outcome.seconds / len(outcome.jobs)

@@ -47,6 +47,7 @@ class Source:
     code: Code | Pickled | None = None
 
     def load(self) -> Callable[[int], Model]:
+        """The study's `simulate`, running the user's file if this process has not."""
         if isinstance(self.code, Pickled):
             return self.code.load()
         return (STUDIES if self.code is None else _declared(self.code))[self.name].simulate
@@ -54,6 +55,8 @@ class Source:
 
 @dataclass(frozen=True)
 class Selected:
+    """A study that a run was asked for, and how a worker can load it."""
+
     study: Study
     source: Source
     argument: str | None

@@ -28,14 +28,17 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+"""Each child has one core, so its libraries must not start threads of their own."""
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from experiments.runner.child import serve; serve(int(sys.argv[2]))"
 )
 _TICK = 0.1
+"""Seconds between looks at a child, and so the precision of a time limit."""
 _IDLE_SECONDS = 600.0
 """A child whose client vanished from a cluster ends after this long."""
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")
+"""Signals that an operator or a queueing system may have sent, through no fault of the fit."""
 
 
 class Child:
@@ -129,19 +132,28 @@ children: dict[tuple[str, int], Child] = {}
 """By run and thread: a Dask worker may have several of each."""
 
 
-def _child(run: str) -> Child:
+_released: set[str] = set()
+"""The runs that are over. A batch of theirs that is still in flight must start no new child."""
+_children_lock = threading.Lock()
+
+
+def _child(run: str) -> Child | None:
+    """This thread's child for the run, started if need be. None once the run is over."""
     key = (run, threading.get_ident())
-    if key in children and children[key].process.poll() is not None:
-        children.pop(key).close()
-    if key not in children:
-        children[key] = Child()
-    return children[key]
+    with _children_lock:
+        if key in children and children[key].process.poll() is not None:
+            children.pop(key).close()
+        if key not in children and run not in _released:
+            children[key] = Child()
+        return children.get(key)
 
 
 def release(run: str) -> None:
     """End this process's children for one run."""
-    for key in [key for key in list(children) if key[0] == run]:
-        children.pop(key).close()
+    with _children_lock:
+        _released.add(run)
+        for key in [key for key in children if key[0] == run]:
+            children.pop(key).close()
 
 
 def _remaining(jobs: tuple[Job, ...], outcome: Outcome) -> tuple[Job, ...]:
@@ -159,7 +171,7 @@ def supervise(batch: Batch) -> Outcome:
     """Every fit of the batch gets a record, whatever its method does."""
     outcome = Outcome([job.data_key for job in batch.jobs])
     tried_again: set[tuple[str, ...]] = set()
-    while batch.jobs and not (child := _child(batch.run)).run(batch, outcome):
+    while batch.jobs and (child := _child(batch.run)) and not child.run(batch, outcome):
         step, ending = child.step, child.ending()
         failure: Record = {"error": f"{step.what} ended its worker with {ending}"}
         if step.shared:
@@ -179,21 +191,3 @@ def supervise(batch: Batch) -> Outcome:
             outcome.fits.setdefault(key, dict(failure))
         batch = replace(batch, jobs=_remaining(batch.jobs, outcome))
     return outcome
-
-
-def end_with(parent: int) -> None:
-    """End this process when its parent is gone, so that a killed run leaves nothing running."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(5 * _TICK)
-        os._exit(1)
-
-    if sys.platform != "win32":
-        threading.Thread(target=watch, daemon=True).start()
-
-
-def start_local_worker(client: int) -> None:
-    """The client alone answers Ctrl-C, by ending its workers."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    end_with(client)

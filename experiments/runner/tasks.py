@@ -8,6 +8,8 @@ from experiments.store.results import Record
 
 
 class Fit(NamedTuple):
+    """One method on one data set: the `parameters` to score, and whether to keep `curves`."""
+
     key: str
     """A hash of everything that decides the result."""
     study: str
@@ -34,6 +36,8 @@ class Job(NamedTuple):
 
 @dataclass(frozen=True)
 class Batch:
+    """The jobs that one worker is given at a time."""
+
     run: str
     """Identifies the run. A child serves one run, and so never holds another's code."""
     setup: bytes
@@ -67,6 +71,7 @@ class Outcome:
     """Why the worker can do nothing at all for this run."""
 
     def take(self, kind: str, value: Any) -> None:
+        """Keep one message of a Fitter."""
         if kind == "fit":
             self.fits[value[0]] = value[1]
         elif kind == "reference":

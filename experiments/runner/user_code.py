@@ -55,6 +55,7 @@ def describe(error: BaseException) -> str:
 
 
 def is_installed(path: str | Path) -> bool:
+    """Whether the file belongs to an installed package, and so is not the user's to edit."""
     return bool({"site-packages", "dist-packages"} & set(Path(path).parts))
 
 
@@ -153,6 +154,7 @@ class Code:
 
     @classmethod
     def from_file(cls, file: str | Path) -> "Code":
+        """The file as it is now, with the modules beside it that it imports."""
         path = Path(file).expanduser().resolve()
         if not path.is_file():
             raise InputError(f"there is no file {file}")
@@ -185,6 +187,7 @@ class Code:
         return cls(name, name, texts, _fingerprint(texts))
 
     def load(self) -> ModuleType:
+        """Import the module from its texts. Any error in the user's code becomes an InputError."""
         _finder.serve(self.texts)
         try:
             return importlib.import_module(self.module)
@@ -201,6 +204,7 @@ class Pickled:
 
     @classmethod
     def of(cls, function: Any, what: str) -> "Pickled":
+        """`what` names the function in the error, should it not pickle."""
         import cloudpickle
 
         inner = function

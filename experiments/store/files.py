@@ -42,5 +42,5 @@ def read_record(path: Path, kind: str, newest: int) -> dict[str, Any]:
 
 
 def csv_name(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    """The text as a CSV cell. A leading apostrophe keeps a spreadsheet from running it."""
     return "'" + text if re.match(r"[\t\r\n]|\s*[=+@-]", text) else text

@@ -17,6 +17,8 @@ DATA_FILES = (FITS, REFERENCES, SCORES, CURVES)
 
 
 def save_run(data: RunData, folder: Folder) -> None:
+    """Replace the folder's scores and curves, and mark its run as finished."""
+
     def write(staging: Path) -> None:
         data.scores.to_parquet(staging / SCORES, index=False)
         data.curves.to_parquet(staging / CURVES, index=False)

@@ -15,6 +15,7 @@ from inla_core import InputError
 
 FORMAT = 1
 RECORDS = {"run": "run.json", "report": ".inla-bench-report.json"}
+"""The name of the JSON record in each kind of folder."""
 _LOCK, _STAGING = ".inla-bench.lock", ".inla-bench.partial"
 
 
@@ -28,6 +29,7 @@ class Folder:
             self.record |= read_record(self._record_path, kind, FORMAT)
 
     def update(self, **fields: Any) -> None:
+        """Set these fields of the record, on disk too."""
         if fields.items() <= self.record.items() and self._record_path.exists():
             return
         text = json.dumps(self.record | fields, indent=1, ensure_ascii=False)
@@ -53,6 +55,7 @@ class Folder:
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
+        """An empty folder inside this one, removed afterwards."""
         staging = self.path / _STAGING
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 _SYNC_SECONDS = 5.0
+"""Between flushes to the disk. One for every batch would cost more than quick fits do."""
 
 
 def _framed(content: bytes) -> bytes:
@@ -14,6 +15,8 @@ def _framed(content: bytes) -> bytes:
 
 
 class Journal:
+    """Iterate to read the whole lines of the file at `path`, and `append` to add more."""
+
     def __init__(self, path: Path):
         self.path = path
         self.damaged = 0

@@ -46,6 +46,7 @@ class Results:
     def add(
         self, fits: Iterable[tuple[str, Slot, Record]], references: Mapping[str, bytes]
     ) -> None:
+        """Keep fits, each as its key, slot and record, and references by their keys."""
         fits = list(fits)
         if self._journals:
             self._journals[REFERENCES].append(references.values())

@@ -11,11 +11,13 @@ FOLDER = Path(__file__).parent / "references"
 
 
 def read_lines(path: Path) -> dict[str, bytes]:
+    """The lines of one design's file, by their references' keys. Empty if there is no file."""
     lines = gzip.decompress(path.read_bytes()).splitlines() if path.exists() else []
     return {line.split(b'"', 4)[3].decode(): line for line in lines}
 
 
 def write_lines(path: Path, lines: dict[str, bytes]) -> None:
+    """Add these lines to the file, keeping any that another process has added meanwhile."""
     if lines.keys() - (saved := read_lines(path)).keys():
         partial = path.with_suffix(".partial")
         partial.write_bytes(gzip.compress(b"\n".join((saved | lines).values()) + b"\n", mtime=0))

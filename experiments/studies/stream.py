@@ -19,6 +19,14 @@ def data_seed(seed: int, design: str, replicate: int) -> int:
 
 
 class Stream:
+    """Random numbers that are the same on every machine and under every version of NumPy.
+
+    Each call hashes the seed with the call's number, so the order of the calls is part of a design.
+
+    Args:
+        seed: Any whole number, such as the one that a study's `simulate` is given.
+    """
+
     def __init__(self, seed: int):
         self._seed, self._calls = seed, 0
 
@@ -30,12 +38,15 @@ class Stream:
         return (((words >> np.uint64(12)) + 0.5) / 2.0**52).reshape(shape)
 
     def normal(self, *shape: int) -> Floats:
+        """Standard normal numbers, in an array of this shape."""
         return ndtri(self.uniform(*shape))
 
     def binomial(self, trials: int, probability: Floats) -> Floats:
+        """For each probability, the number of successes in `trials` trials."""
         return (self.uniform(trials, len(probability)) < probability).sum(axis=0).astype(float)
 
     def poisson(self, mean: Floats) -> Floats:
+        """A count for each mean: the least whose distribution function reaches a uniform number."""
         uniform, counts = self.uniform(len(mean)), np.zeros(len(mean))
         while (short := pdtr(counts, mean) < uniform).any():
             counts += short

@@ -7,31 +7,44 @@ from experiments.studies.stream import data_seed
 from inla_core import InputError, Model
 
 TABLE_ESS = 1_000
+"""The effective sample size of a table's reference: its means are then good to 0.03 sd."""
 FIGURE_ESS = 10_000
+"""That of a figure's, whose histogram must look smooth."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """A Model for each seed, and what to fit and score on it."""
+    """A Model for each seed, and what to fit and score on it.
+
+    Example:
+        Study(name="pairs", simulate=simulate, replicates=200, truth={"sd[id]": 1.5})
+
+    Attributes:
+        name: What the tables and the command line call it.
+        simulate: Makes one data set from a seed, and from nothing else.
+        replicates: The number of data sets.
+        design: The frozen key that the seeds come from; the name if empty. Studies with equal
+            keys share their data sets.
+        title: A heading for its table; the name if empty.
+        methods: The methods to run, unless the run names its own.
+        parameters: Those to score, in the order of the table's columns; all of them if empty.
+        truth: The simulating values, by parameter.
+        table: The paper's table that this study reproduces.
+        figure: The paper's figure that draws this study's one data set, over a longer reference.
+        chosen: The settings that the paper does not state. Reports mark them with a dagger.
+    """
 
     name: str
     simulate: Callable[[int], Model]
-    """Makes one data set from a seed, and from nothing else."""
     replicates: int = 100
     design: str = ""
-    """The frozen key that the seeds come from; the name if empty. Equal keys share data sets."""
     title: str = ""
     methods: tuple[str, ...] = ("laplace", "copula", "ep", "auto")
     parameters: tuple[str, ...] = ()
-    """The parameters to score, in the order of the table's columns. All of them if empty."""
     truth: Mapping[str, float] = field(default_factory=dict)
-    """The simulating values, by parameter."""
     table: int | None = None
-    """The paper's table that this study reproduces."""
     figure: int | None = None
-    """The paper's figure that draws this study's one data set, over a longer reference."""
     chosen: tuple[str, ...] = ()
-    """The settings that the paper does not state. Reports mark them with a dagger."""
 
     def __post_init__(self) -> None:
         if not self.name or not isinstance(self.name, str):

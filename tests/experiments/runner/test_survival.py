@@ -40,7 +40,7 @@ def tables(bench):
 def test_two_workers_one_of_them_killed(bench, undisturbed, capfd):
     def kill_one():
         try:
-            os.kill(stalled(bench)[1], signal.SIGKILL)
+            os.kill(stalled(bench)[0], signal.SIGKILL)
         finally:
             (bench.path / "stall").unlink()
 
@@ -49,14 +49,14 @@ def test_two_workers_one_of_them_killed(bench, undisturbed, capfd):
         killing = threads.submit(kill_one)
         assert main([*RUN, "--jobs", "2"]) == 0
         killing.result()
-    assert "the work in flight starts again" in capfd.readouterr().err
+    assert "SIGKILL during the fit, which was tried again" in capfd.readouterr().err
     assert tables(bench) == undisturbed
 
 
 def test_two_workers(bench, undisturbed):
     assert main([*RUN, "--jobs", "2"]) == 0
     assert tables(bench) == undisturbed
-    assert all(bench.is_gone(process) for call in bench.log() for process in call[2:])
+    assert all(bench.is_gone(call[2]) for call in bench.log())
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
