@@ -1,4 +1,8 @@
-"""A compact, fast INLA for mixed models, with the copula correction and better ones."""
+"""A compact, fast INLA, with the copula correction and better ones.
+
+Start at `fit`. It makes a `Model`, hands it to a method, and returns a `Posterior`. The names in
+`__all__` are the public surface; docs/architecture.md is the map of the rest.
+"""
 
 from inla_core.errors import FitError, FitWarning, InputError
 from inla_core.fitting import fit

@@ -21,8 +21,26 @@ def fit(
 ) -> Posterior:
     """Fit an lme4 formula to a data frame, or fit a Model.
 
-    `family` is binomial if omitted. `priors` maps quantities such as "fixed" or "prec[id]" to text
-    or prior objects, and the rest take defaults. Each reservation is issued as a FitWarning.
+    Args:
+        formula: Such as `y ~ t*x + (1|id)`. A Model may stand here instead, and then only
+            `method` may be given with it.
+        frame: The data, with a column for each variable of the formula.
+        family: The likelihood's name. It is binomial if omitted.
+        method: A method's name, with any options, as in `copula(xi=10)`. `auto` takes the most
+            accurate fast method that the model allows.
+        priors: A prior, as text or as an object, for any of the quantities, such as `fixed` or
+            `prec[id]`. The others take defaults that follow the scale of the data.
+
+    Returns:
+        The posterior. Each reservation about it is also issued as a FitWarning.
+
+    Raises:
+        InputError: If the data, the formula, a prior or an option cannot be used.
+        FitError: If the model is valid and the method fails on it.
+
+    Example:
+        >>> posterior = fit("y ~ x + (1|id)", frame, priors={"sd[id]": "exponential(1)"})
+        >>> posterior.summary()
     """
     if not isinstance(method, str):
         raise InputError(f"method must be a name, such as 'copula(xi=10)', not {method!r}")

@@ -13,5 +13,6 @@ LIMITS = {
 
 
 def check_limit(what: str, size: float) -> None:
+    """Raise InputError if `size` is over the limit that LIMITS has for `what`."""
     if size > LIMITS[what]:
         raise InputError(f"the model has {size:,.0f} {what}, and the limit is {LIMITS[what]:,}")

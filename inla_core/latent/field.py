@@ -142,13 +142,18 @@ class Precision:
         triangular.solve(*self.factor, out[self.field.count :])
         return out
 
+    def inverse(self) -> Floats:
+        """The random effects' covariance given β, at the entries of the factor's pattern."""
+        return triangular.selected_inverse(*self.factor)
+
     def covariances(self) -> tuple[Floats, Floats, Floats]:
         """vⱼ = var(ηⱼ), cov(βᵢ, ηⱼ) with a row for each i, and the covariance of β."""
         field = self.field
         # NumPy asks for huge pages and Numba does not, which on large data costs many page faults.
         with_rows = np.empty(field.design[0].shape)
-        variances, covariance = _covariances(
-            *field.design, *self.factor, field.places, self.follow, self.root, with_rows
+        variances = rows.row_variances(field.places, field.values, self.inverse())
+        covariance = rows.fixed_covariances(
+            *field.design, self.follow, self.root, variances, with_rows
         )
         return variances, with_rows, covariance
 
@@ -183,25 +188,6 @@ def _gradient(
         out[i] = -out[i]
     rows.add_transposed(fixed, columns, values, score, out)
     return out, penalty
-
-
-@kernel
-def _covariances(
-    fixed: Floats,
-    columns: Indices,
-    values: Floats,
-    starts: Indices,
-    below: Indices,
-    factor: Floats,
-    places: Indices,
-    follow: Floats,
-    root: Floats,
-    with_rows: Floats,
-) -> tuple[Floats, Floats]:
-    inverse = triangular.selected_inverse(starts, below, factor)
-    variances = rows.row_variances(places, values, inverse)
-    covariance = rows.fixed_covariances(fixed, columns, values, follow, root, variances, with_rows)
-    return variances, covariance
 
 
 @kernel

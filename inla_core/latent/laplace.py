@@ -1,4 +1,12 @@
-"""The Laplace approximation at one θ, with simplified Laplace marginals."""
+"""The Laplace approximation at one θ, with simplified Laplace marginals of the fixed effects.
+
+At the mode μ of the latent field, let Q = Q₀ − Aᵀ diag(d²) A and Σ = Q⁻¹. Then
+
+    log p̃(y | θ) = Σⱼ log p(yⱼ | ηⱼ) − ½ (μ − m)ᵀQ₀(μ − m) + ½ log|Q₀| − ½ log|Q|
+
+A fixed effect's marginal is a skew normal with variance σᵢ² = Σᵢᵢ, mean μ̃ᵢ = μᵢ + σᵢγ₁ and third
+log derivative γ₃ (Rue, Martino and Chopin 2009, section 3.2.3). `gammas` has the formulas.
+"""
 
 from typing import NamedTuple
 
@@ -13,24 +21,37 @@ from inla_core.numerics.compiled import kernel
 
 
 class Skewness(NamedTuple):
-    """For the index set J: the fixed effects, and then any random effect of length one."""
+    """The simplified Laplace marginals of the set J: the fixed effects, and any lone random effect.
+
+    Attributes:
+        covariance: Σ_JJ, their covariance under the Gaussian approximation.
+        sd: σᵢ, the root of its diagonal.
+        shift: γ₁, by how many sds each mean lies from the mode.
+        third: γ₃, the standardised third derivative of each log density.
+        variances: vⱼ = var(ηⱼ), for every row of the data.
+    """
 
     covariance: Floats
-    """Σ_JJ."""
     sd: Floats
     shift: Floats
-    """γ₁ of Rue, Martino and Chopin (2009), section 3.2.3: the mean moves by sd × shift."""
     third: Floats
-    """γ₃ of the same."""
     variances: Floats
-    """vⱼ = var(ηⱼ), for every row."""
 
 
 @kernel
 def gammas(
     third: Floats, variances: Floats, with_rows: Floats, covariance: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """σᵢ, γ₁ = ½ Σⱼ d³ⱼ (vⱼ − aⱼ²) aⱼ and γ₃ = Σⱼ d³ⱼ aⱼ³, with aⱼ = cov(ηⱼ, xᵢ)/σᵢ."""
+    """σᵢ, γ₁ and γ₃ of each member i of J. With aⱼ = cov(ηⱼ, xᵢ)/σᵢ,
+
+        γ₁ = ½ Σⱼ d³ⱼ (vⱼ − aⱼ²) aⱼ        γ₃ = Σⱼ d³ⱼ aⱼ³
+
+    Args:
+        third: d³ⱼ, for each row j.
+        variances: vⱼ = var(ηⱼ).
+        with_rows: cov(xᵢ, ηⱼ), with a row for each i.
+        covariance: Σ_JJ.
+    """
     count = len(covariance)
     sd, shift, skew = np.empty(count), np.empty(count), np.empty(count)
     for i in range(count):
@@ -45,13 +66,19 @@ def gammas(
 
 
 class Laplace:
-    """The approximation at one θ."""
+    """The Laplace approximation of a model. Call it with θ and a start for the mode, or None.
+
+    Attributes:
+        field: The model, laid out for computing.
+        lone: Where the terms with a single effect stand in x. The paper counts them as fixed.
+    """
 
     def __init__(self, model: Model):
         self.field = Field(model)
         self.lone = [self.field.count + int(p[0]) for p in self.field.positions if len(p) == 1]
 
     def skewness(self, mode: Mode) -> Skewness:
+        """The simplified Laplace marginals at this mode."""
         variances, with_rows, covariance = mode.precision.covariances()
         if self.lone:
             members = [*range(self.field.count), *self.lone]
@@ -64,7 +91,7 @@ class Laplace:
         )
 
     def correction(self, skewness: Skewness) -> float:
-        """What is added to log p̃(θ | y)."""
+        """What is added to log p̃(θ | y): nothing here, and C_t in the subclass `Copula`."""
         return 0.0
 
     def __call__(self, theta: Floats, start: Floats | None) -> Node:
@@ -76,7 +103,12 @@ class Laplace:
         return Node(evidence, mode.x, mean, sd, skewness.third[:count], correction)
 
     def draw(self, theta: Floats, noise: Floats) -> Floats:
-        """Gaussian draws. All means move by ½ Q⁻¹Aᵀ(d³ ∘ v), and then β's to their reported μ̃."""
+        """Draws of x given θ, one for each row of standard normal `noise`.
+
+        They are Gaussian, around the mode moved by ½ Q⁻¹Aᵀ(d³ ∘ v), which is the first-order shift
+        of every mean. For β that is σᵢγ₃/2 more than the reported mean μ̃, so β is moved back, and
+        the random effects follow it.
+        """
         field, count = self.field, self.field.count
         prior = field.prior(theta)
         mode = find_mode(field, prior, None)

@@ -1,4 +1,8 @@
-"""The mode of the latent field at one θ, by Newton steps with step halving."""
+"""The mode of the latent field at one θ, by Newton steps with step halving.
+
+The objective is Σⱼ log p(yⱼ | ηⱼ) − ½ (x − m)ᵀQ₀(x − m), which is concave. Each step solves
+Q step = gradient, with Q = Q₀ + Aᵀ diag(−d²) A at the current point.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,12 +14,29 @@ from inla_core.numerics.arrays import Floats
 from inla_core.numerics.compiled import kernel
 
 MAX_STEPS = 200
+"""Under separation η moves about one unit a step, so this is enough for any sane prior."""
 _HALVINGS = 60
+"""After this many, a step is below the rounding of x."""
 _COLD_TOLERANCE = 1e-5
+"""The largest last move of η without a warm start. Such modes are few, and feed the draws."""
+_WARM_TOLERANCE = 0.04
+"""The same with a warm start, times √(effects). A last move of ε leaves an error of about ε² in
+log|Q| for each effect, so the log evidence is good to about 0.001 at any size."""
 
 
 class Mode(NamedTuple):
-    """The mode μ, and the last point before it: η, the rows' d¹, −d² and d³, and Q there."""
+    """The mode, and the expansion of the likelihood from which the last, small step reached it.
+
+    Attributes:
+        x: The mode μ.
+        eta: The linear predictor before the last step.
+        score: Each row's d¹ there.
+        weight: Each row's −d².
+        third: Each row's d³.
+        precision: Q there, factorised.
+        move: The last step, as a change in η.
+        rough_evidence: log p̃(y | θ), with the log|Q| from before that step.
+    """
 
     x: Floats
     eta: Floats
@@ -24,7 +45,6 @@ class Mode(NamedTuple):
     third: Floats
     precision: Precision
     move: Floats
-    """The last, small step, from `eta` to the mode's own η."""
     rough_evidence: float
 
     def log_evidence(self, variances: Floats) -> float:
@@ -46,10 +66,17 @@ def cold_start(field: Field, prior: LatentPrior) -> Floats:
 def find_mode(
     field: Field, prior: LatentPrior, start: Floats | None, hold_fixed: bool = False
 ) -> Mode:
-    """With `hold_fixed`, β stays as it is in `start`, and only the random effects move."""
+    """The mode of x. A FitError names θ if the steps do not converge.
+
+    Args:
+        field: The model, laid out for computing.
+        prior: Q₀ at this θ.
+        start: A guess at the mode, or None.
+        hold_fixed: Whether β stays as it is in `start`, so that only the random effects move.
+    """
     family, data, own = field.family, field.data, prior.family_theta
-    # A last step of ε in η leaves an error of about ε² in log|Q| for each effect.
-    tolerance = _COLD_TOLERANCE if start is None else 0.04 / math.sqrt(max(field.size, 100))
+    warm = _WARM_TOLERANCE / math.sqrt(max(field.size, 100))
+    tolerance = _COLD_TOLERANCE if start is None else warm
     x = cold_start(field, prior) if start is None else start
     eta = field.predictor(x)
     likelihood, score, weight, third = family.expand(data, eta, own)

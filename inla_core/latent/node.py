@@ -9,23 +9,32 @@ from inla_core.numerics.arrays import Floats
 
 @dataclass(slots=True)
 class Node:
-    """A method's answer at one θ."""
+    """An approximation's answer at one θ.
+
+    Attributes:
+        log_evidence: log p(y | θ), before any correction.
+        state: What the approximation needs to start quickly at a θ nearby, such as the mode. It may
+            be extrapolated from several Nodes, and is dropped once it is not needed.
+        mean: The mean of each fixed effect, given θ.
+        sd: The sd of each.
+        skew: The standardised third derivative γ₃ of the log density of each.
+        correction: What the copula correction adds to `log_evidence`.
+        detail: Anything else that the approximation wants back later.
+        log_prior: log π(θ), which the integration fills in.
+    """
 
     log_evidence: float
-    """log p(y | θ), before any correction."""
     state: Floats | None
-    """A warm start for a θ nearby. It may be extrapolated, and is dropped once it is not needed."""
     mean: Floats
-    """Of each fixed effect, given θ; and so are `sd` and `skew`."""
     sd: Floats
     skew: Floats
-    """The standardised third derivative γ₃ of the log density."""
     correction: float = 0.0
     detail: Any = None
     log_prior: float = 0.0
 
     @property
     def log_density(self) -> float:
+        """The log posterior density of θ, up to a constant."""
         return self.log_evidence + self.correction + self.log_prior
 
 

@@ -27,7 +27,12 @@ METHODS = {
 
 @lru_cache(maxsize=256)
 def method_named(text: str) -> Callable[[Model], Posterior]:
-    """The method that `text` names, with any options, as in `copula(xi=10)`."""
+    """The function from a Model to a Posterior that `text` names.
+
+    Args:
+        text: A key of METHODS, with any options in brackets, as in `copula(xi=10)`. The options
+            are the keyword arguments of the method's function.
+    """
     name, _, rest = (part.strip() for part in text.partition("("))
     if name not in METHODS:
         near = difflib.get_close_matches(name.lower(), METHODS, n=1)

@@ -1,4 +1,13 @@
-"""The copula correction of Ferkingstad and Rue (2015), for the mean alone or with skewness."""
+"""The copula correction of Ferkingstad and Rue (2015), section 2 and Appendix A.
+
+Plain INLA divides p(y, x, θ) by a Gaussian approximation of p(x | y, θ), at that Gaussian's mode μ.
+It also has better marginals for the fixed effects, the set J: skew normals with means μ̃. Joining
+those with the Gaussian's copula gives a better denominator, and adds to log p̃(θ | y)
+
+    C(θ) = ½ (μ_J − μ̃_J)ᵀ (Σ_JJ)⁻¹ (μ_J − μ̃_J)
+
+if only the means are used. A soft threshold keeps the correction from growing without bound.
+"""
 
 import math
 from collections.abc import Iterable
@@ -23,12 +32,13 @@ from inla_core.posterior.mixing import mix
 XI = 5.0
 """The paper prints 10, but its tables follow code that amounts to 5. See docs/reproduction.md."""
 _FAR, _FAR_SHARE = 4.0, 0.05
-"""A warning is due if this share of the posterior is this many plain sds from the plain mean."""
+"""A sound correction moves θ by an sd or two. So we warn of a false mode if it puts this share of
+the posterior more than this many uncorrected sds from the uncorrected mean."""
 
 
 @kernel
 def half_distance(covariance: Floats, sd: Floats, scores: Floats) -> float:
-    """½ dᵀ (Σ_JJ)⁻¹ d for d = sd × scores."""
+    """½ dᵀ (Σ_JJ)⁻¹ d for d = sd × scores; NaN if the covariance is not positive definite."""
     root, log_det = inverse_root(covariance)
     total = 0.0 * log_det
     for a in range(len(sd)):
@@ -40,12 +50,18 @@ def half_distance(covariance: Floats, sd: Floats, scores: Floats) -> float:
 
 
 def mean_correction(skewness: Skewness) -> float:
-    """C(θ), from μ_J − μ̃_J = −σγ₁."""
+    """C(θ). Each mean has moved by μ̃ᵢ − μᵢ = σᵢγ₁, and the sign does not matter."""
     return half_distance(skewness.covariance, skewness.sd, skewness.shift)
 
 
 def skew_correction(skewness: Skewness) -> float:
-    """C_skew(θ) of the paper's Appendix A, with the signs that follow from its density."""
+    """C_skew(θ) of Appendix A, which uses the whole skew normals and not their means alone.
+
+        C_skew = ½ zᵀR⁻¹z − Σᵢ log fᵢ(sᵢ) + Σᵢ log φ(zᵢ),    sᵢ = −γ₁,    zᵢ = Φ⁻¹(Fᵢ(sᵢ))
+
+    R is the correlation matrix of Σ_JJ, and fᵢ and Fᵢ are the standardised skew normals. The signs
+    of the two sums follow from the appendix's density. Its last display prints them the other way.
+    """
     scores, log_density = normal_scores(-skewness.shift, skewness.third)
     log_normal = -(scores**2 + math.log(2 * math.pi)) / 2
     distance = half_distance(skewness.covariance, skewness.sd, scores)
@@ -53,11 +69,19 @@ def skew_correction(skewness: Skewness) -> float:
 
 
 def threshold(correction: float, count: int, xi: float) -> float:
-    """C_t = u tanh(C/u), with u = n_f ξ."""
+    """The soft threshold C_t = u tanh(C/u), with u = n_f ξ and n_f = `count` the size of J."""
     return count * xi * math.tanh(correction / (count * xi)) if count else 0.0
 
 
 class Copula(Laplace):
+    """The Laplace approximation at one θ, with C_t added to its log evidence.
+
+    Args:
+        model: The model to approximate.
+        xi: ξ, the most that each fixed effect may add.
+        skew: Whether to take C_skew in place of C.
+    """
+
     def __init__(self, model: Model, xi: float, skew: bool):
         super().__init__(model)
         self.xi, self.skew = positive_option("xi", xi), skew
@@ -92,10 +116,17 @@ def _fit(name: str, method: Copula) -> Posterior:
 
 
 def copula(model: Model, xi: float = XI) -> Posterior:
+    """The posterior by INLA with the correction for the means.
+
+    Args:
+        model: The model to fit.
+        xi: The threshold ξ. 5 reproduces the paper's tables, and 10 is its formula as printed.
+    """
     return _fit("copula", Copula(model, xi, skew=False))
 
 
 def copula_skew(model: Model, xi: float = XI) -> Posterior:
+    """The same as `copula`, with the correction for both the means and the skewness."""
     return _fit("copula-skew", Copula(model, xi, skew=True))
 
 

@@ -1,4 +1,10 @@
-"""Plain INLA: a Laplace approximation for θ, and simplified Laplace marginals given θ."""
+"""Plain INLA (Rue, Martino and Chopin 2009), in three steps.
+
+1. At one θ, approximate the latent field by a Gaussian at its mode. That gives the evidence
+   p̃(y | θ), and a skew normal for each fixed effect: see latent/laplace.py.
+2. Lay points over θ, with weights p̃(y | θ) π(θ): see integration/.
+3. Mix the skew normals with those weights: see posterior/mixing.py.
+"""
 
 from inla_core.integration import Target, integrate
 from inla_core.latent.laplace import Laplace
@@ -8,5 +14,6 @@ from inla_core.posterior.mixing import mix
 
 
 def laplace(model: Model) -> Posterior:
+    """The posterior of `model` by plain INLA, which is exact for the Gaussian family."""
     method = Laplace(model)
     return mix("laplace", method, integrate(Target(model, method)))

@@ -1,4 +1,4 @@
-"""The posterior of one parameter."""
+"""The distribution of one parameter: its moments, quantiles, distribution function and density."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,12 +15,18 @@ from inla_core.numerics.weights import moments
 
 
 class Marginal(ABC):
-    """`mean` and `sd` are inf where the moment does not exist."""
+    """The posterior of one parameter.
+
+    Attributes:
+        mean: Its mean, or inf where that does not exist.
+        sd: Its standard deviation, or inf.
+    """
 
     mean: float
     sd: float
 
     def quantile(self, p: ArrayLike) -> Floats:
+        """The values below which the shares `p` of the posterior lie."""
         p = np.asarray(p, dtype=float)
         if not ((p >= 0) & (p <= 1)).all():
             raise InputError("a quantile's probability must be from 0 to 1")
@@ -30,10 +36,12 @@ class Marginal(ABC):
     def _quantile(self, p: Floats) -> Floats: ...
 
     @abstractmethod
-    def cdf(self, x: ArrayLike) -> Floats: ...
+    def cdf(self, x: ArrayLike) -> Floats:
+        """The share of the posterior at or below each x."""
 
     @abstractmethod
-    def density(self, x: ArrayLike) -> Floats: ...
+    def density(self, x: ArrayLike) -> Floats:
+        """The posterior density at each x."""
 
     def __repr__(self) -> str:
         return f"Marginal(mean={self.mean:.4g}, sd={self.sd:.4g})"
@@ -44,7 +52,14 @@ Marginals = Mapping[str, Marginal]
 
 
 class Tabulated(Marginal):
-    """Moments from a rule's `points` and `weights`; the rest from a density `table`, on demand."""
+    """A marginal whose moments are weighted sums, and whose shape is a table of its density.
+
+    Args:
+        points: The values at which an integration rule, or a sample, stands.
+        weights: Their weights, which sum to one.
+        table: Gives a grid and the density on it, up to a factor. It is called when a quantile
+            or a density is first asked for, since many callers need the moments alone.
+    """
 
     def __init__(self, points: Floats, weights: Floats, table: Callable[[], tuple[Floats, Floats]]):
         self.points, self.weights, self._make_table = points, weights, table
@@ -71,7 +86,7 @@ class Tabulated(Marginal):
 
 
 class Sampled(Tabulated):
-    """Draws: their own moments and quantiles, and a smoothed density."""
+    """The marginal of some draws: their own moments and quantiles, and a smoothed density."""
 
     def __init__(self, draws: Floats):
         weights = np.full(len(draws), 1 / len(draws))
@@ -92,7 +107,7 @@ def smoothed(values: Floats, weights: Floats) -> Tabulated:
 
 @kernel
 def stretched_grid(centre: float, width: float, low: float, high: float, size: int) -> Floats:
-    """From low to high, evenly spaced within `width` of the centre and ever wider outside."""
+    """`size` points from low to high, even within `width` of the centre and ever wider outside."""
     first, last = math.asinh((low - centre) / width), math.asinh((high - centre) / width)
     out = np.empty(size)
     for k in range(size):
@@ -102,6 +117,10 @@ def stretched_grid(centre: float, width: float, low: float, high: float, size: i
 
 
 def _kernel_table(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """A grid and a kernel density on it, with a bandwidth by Silverman's rule of thumb.
+
+    Smoothing adds variance, so the values are first drawn towards their mean by as much.
+    """
     mean, sd = moments(values, weights)
     order = np.argsort(values)
     values, weights = values[order], weights[order]
@@ -116,7 +135,10 @@ def _kernel_table(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def kernel_density(x: Floats, values: Floats, weights: Floats, bandwidth: float) -> Floats:
-    """A triweight kernel of this sd. Where x is sparser than that, it widens to keep its mass."""
+    """The density at the increasing points x of weighted `values`, smoothed by a triweight kernel.
+
+    The kernel's sd is `bandwidth`. Where x is sparser than that, it widens so as to lose no mass.
+    """
     out, radii = np.zeros(len(x)), 3 * np.maximum(bandwidth, x[1:] - x[:-1])
     # For each gap in x, the stretch that a kernel centred in it can reach.
     firsts, lasts = np.searchsorted(x, x[:-1] - radii), np.searchsorted(x, x[1:] + radii)

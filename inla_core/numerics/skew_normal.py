@@ -1,4 +1,8 @@
-"""The skew normal of the simplified Laplace approximation, and its mixture over θ."""
+"""The skew normal of the simplified Laplace approximation, and its mixture over θ.
+
+Its density is (2/ω) φ(z) Φ(αz), with z = (x − location)/ω. The approximation fixes its mean, its
+variance, and the third derivative γ₃ of its log density at the mode, which is about k (α/ω)³.
+"""
 
 import math
 
@@ -10,10 +14,12 @@ from inla_core.numerics.compiled import exp, kernel
 from inla_core.numerics.marginals import Tabulated, stretched_grid
 
 _K = math.sqrt(2) * (4 - math.pi) / math.pi**1.5
+"""The constant k above."""
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _NEGLIGIBLE = 1e-7
 """A component this light, against the heaviest, is left out of a density."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+"""A Gauss–Legendre rule for the far tail, where Owen's T function loses all its digits."""
 
 
 @kernel

@@ -20,6 +20,7 @@ def student_points(dimensions: int, size: int, df: float, seed: int) -> tuple[Fl
 
 
 def student_log_density(points: Floats, df: float) -> Floats:
+    """Of the standard multivariate t with `df` degrees of freedom, at each row of `points`."""
     count = points.shape[-1]
     constant = math.lgamma((df + count) / 2) - math.lgamma(df / 2)
     constant -= count / 2 * math.log(df * math.pi)
@@ -29,7 +30,11 @@ def student_log_density(points: Floats, df: float) -> Floats:
 def refitted(
     points: Floats, weights: Floats, centre: Floats, root: Floats
 ) -> tuple[Floats, Floats]:
-    """The weighted points' mean and covariance root, leaning on the old where they are few."""
+    """A proposal's next centre and covariance root, from the weighted points that it gave.
+
+    They are the points' own moments, drawn towards the old `centre` and a widened `root` where a
+    few points carry all the weight.
+    """
     trust = 1 / (1 + (len(centre) + 2) * np.sum(weights**2))
     mean = weights @ points
     covariance = (points - mean).T * weights @ (points - mean)

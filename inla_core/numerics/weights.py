@@ -22,6 +22,9 @@ def moments(values: Floats, weights: Floats) -> tuple[float, float]:
 
 
 def choose(weights: Floats, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Systematic resampling: each index as near to its expected count as can be, in order."""
+    """`size` indices in increasing order, each as near to size × its weight times as can be.
+
+    This is systematic resampling: one uniform number places a ladder of equal steps.
+    """
     ladder = (np.arange(size) + rng.random()) / size
     return np.minimum(np.searchsorted(np.cumsum(weights), ladder), len(weights) - 1)

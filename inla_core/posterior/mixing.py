@@ -1,4 +1,9 @@
-"""From a method's answers at points of θ to a Posterior."""
+"""From a method's answers at points θₖ to a Posterior.
+
+    p(βᵢ | y) = Σₖ wₖ p(βᵢ | θₖ, y),    wₖ ∝ volumeₖ p(y | θₖ) π(θₖ)
+
+Each p(βᵢ | θₖ, y) is a skew normal. The marginals of θ come from the same weights.
+"""
 
 from functools import partial
 from typing import Protocol
@@ -31,6 +36,7 @@ class GaussianMethod(Protocol):
 
 
 def theta_marginals(model: Model, design: Design, weights: Floats) -> dict[str, Tabulated]:
+    """Each hyperparameter's marginal, from the normalised `weights` of the design's points."""
     return {name: design.marginal(axis, weights) for axis, name in enumerate(model.hyperparameters)}
 
 
@@ -40,7 +46,14 @@ def mix(
     design: Design,
     warnings: tuple[str, ...] = (),
 ) -> Posterior:
-    """Mix the fixed effects' skew normals over θ, with weights p(y | θ) π(θ)."""
+    """The posterior that a design over θ gives.
+
+    Args:
+        name: The method's name, for the Posterior to show.
+        method: The approximation at one θ, which is asked again only for draws.
+        design: The points in θ, with the method's answer at each.
+        warnings: Any reservations of the method's own.
+    """
     model = method.field.model
     weights, log_marginal_likelihood = normalised(design.log_weights())
     columns = np.array([(node.mean, node.sd, node.skew) for node in design.nodes]).T.copy()
@@ -67,7 +80,11 @@ def _judge(name: str, design: Design, model: Model, marginals: dict[str, Tabulat
 def spread_theta(
     design: Design, weights: Floats, chosen: np.ndarray, rng: np.random.Generator
 ) -> Floats:
-    """Draws of θ around the chosen points, placed so that each θ has its smooth marginal."""
+    """Draws of θ, from the indices `chosen` of the design's points.
+
+    The points alone would give a few distinct values. So each coordinate keeps its rank among the
+    draws, and takes the quantile of that rank in its smooth marginal.
+    """
     theta = design.theta[chosen]
     for axis, column in enumerate(theta.T):
         order = np.lexsort((rng.random(len(chosen)), column))

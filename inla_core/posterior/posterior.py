@@ -1,4 +1,4 @@
-"""What every method returns."""
+"""The Posterior: what every method returns, and all that a user reads from a fit."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -26,7 +26,22 @@ _LEVELS = np.array([0.025, 0.5, 0.975])
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
-    """Made by a method, or from another program's output by `from_draws` or `from_marginals`."""
+    """The posterior of a model, as one method sees it.
+
+    `fit` returns one. To score another program's output, make one with `from_draws` or
+    `from_marginals`.
+
+    Attributes:
+        model: The model that was fitted.
+        method: The name of the method that ran. For `auto`, it is the method that `auto` took.
+        log_marginal_likelihood: log p(y), or None if the method gives none.
+        diagnostics: Numbers that the method reports of itself, such as its points in θ.
+
+    Example:
+        >>> posterior.summary().loc["sd[id]"]
+        >>> posterior.marginal("sd[id]").quantile([0.05, 0.95])
+        >>> print(posterior.verdict())
+    """
 
     model: Model
     method: str
@@ -42,7 +57,13 @@ class Posterior:
     def from_draws(
         cls, model: Model, draws: Mapping[str, ArrayLike], method: str = "draws"
     ) -> "Posterior":
-        """From draws, in any shape, of each of `model.internal_parameters`."""
+        """A posterior from another program's draws.
+
+        Args:
+            model: The model that they are draws from.
+            draws: An array of any shape for each name in `model.internal_parameters`.
+            method: The name to show.
+        """
         marginals = {}
         for name in model.internal_parameters:
             values = np.ravel(_named(model, draws, name))
@@ -56,7 +77,14 @@ class Posterior:
     def from_marginals(
         cls, model: Model, marginals: Mapping[str, Any], method: str = "marginals"
     ) -> "Posterior":
-        """From an object with `ppf` and `pdf`, as in scipy.stats, for each internal parameter."""
+        """A posterior from another program's marginal distributions.
+
+        Args:
+            model: The model that was fitted.
+            marginals: For each name in `model.internal_parameters`, an object with the methods
+                `ppf` and `pdf`, such as `scipy.stats.norm(0, 1)`.
+            method: The name to show.
+        """
         scores = np.linspace(-7, 7, 561)
         weights = np.exp(-(scores**2) / 2) / np.exp(-(scores**2) / 2).sum()
         tabulated = {}
@@ -74,6 +102,7 @@ class Posterior:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the fixed effects, and of each hyperparameter on all its scales."""
         return self.model.parameters
 
     @cached_property
@@ -81,7 +110,7 @@ class Posterior:
         return with_other_scales(self.model, self._internal)
 
     def marginal(self, name: str) -> Marginal:
-        """One parameter's `mean`, `sd`, `quantile(p)`, `cdf(x)` and `density(x)`."""
+        """The parameter `name`'s `mean`, `sd`, `quantile(p)`, `cdf(x)` and `density(x)`."""
         if name not in self._marginals:
             raise InputError(f"no parameter {name!r}. There are: {', '.join(self.parameters)}")
         return self._marginals[name]
@@ -125,7 +154,12 @@ class Posterior:
         return self._judge()
 
     def sample(self, size: int = 4000, seed: int = 0) -> Draws:
-        """Joint draws of the fixed effects, θ and the random effects."""
+        """Joint draws of the fixed effects, θ and the random effects.
+
+        Args:
+            size: How many draws.
+            seed: Equal seeds give equal draws.
+        """
         if self._sampler is None:
             raise InputError(f"{self.method} gave marginals alone, so it has no joint draws")
         if size < 1:
@@ -133,25 +167,52 @@ class Posterior:
         return self._sampler(size, np.random.default_rng(seed))
 
     def random_effects(self, draws: int = 4000, seed: int = 0) -> pd.DataFrame:
-        """A summary of each random effect, by its level's name."""
+        """A summary of each random effect, indexed by its term and its level.
+
+        Args:
+            draws: How many joint draws to use.
+            seed: Equal seeds give equal results.
+        """
         return predict.random_effects(self.model, self.sample, draws, seed)
 
     def fitted(self, scale: str = "response", draws: int = 4000, seed: int = 0) -> pd.DataFrame:
-        """A summary of each used row's mean, on the `response` or the `link` scale."""
+        """A summary of the mean of each row that the fit used, under the frame's own index.
+
+        Args:
+            scale: `response` for the mean of one trial, or `link` for the linear predictor.
+            draws: How many joint draws to use.
+            seed: Equal seeds give equal results.
+        """
         return predict.fitted(self.model, self.sample, scale, draws, seed)
 
     def predict(
         self, frame: pd.DataFrame, scale: str = "response", draws: int = 4000, seed: int = 0
     ) -> pd.DataFrame:
-        """The same for new rows. A new group's effect is drawn from its prior, given θ."""
+        """A summary of each new row's mean. A new group's effect comes from its prior, given θ.
+
+        Args:
+            frame: The new rows, with the columns that the right side of the formula uses.
+            scale: `response` for the mean of one trial, or `link` for the linear predictor.
+            draws: How many joint draws to use.
+            seed: Equal seeds give equal results.
+        """
         return predict.predict(self.model, self.sample, frame, scale, draws, seed)
 
     def to_arviz(self, draws: int = 4000, seed: int = 0) -> Any:
-        """Joint draws, as ArviZ reads them."""
+        """Joint draws as one chain, in the container that ArviZ reads.
+
+        Args:
+            draws: How many joint draws to use.
+            seed: Equal seeds give equal results.
+        """
         return display.to_arviz(self.model, self.sample, draws, seed)
 
     def plot(self, parameters: Sequence[str] | None = None) -> Any:
-        """A Matplotlib figure of the marginal densities."""
+        """A Matplotlib figure of marginal densities.
+
+        Args:
+            parameters: Their names. By default, the fixed effects, sds and correlations.
+        """
         return display.plot(self.model, self.method, self.marginal, parameters)
 
     def _repr_html_(self) -> str:

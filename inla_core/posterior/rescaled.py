@@ -14,7 +14,13 @@ from inla_core.numerics.weights import moments
 
 
 class Rescaled(Marginal):
-    """A hyperparameter on another scale. Moments of σ are infinite from the power `tail` on."""
+    """A hyperparameter on another scale, such as an sd from a log precision.
+
+    Args:
+        internal: Its marginal on the internal scale.
+        scale: The map to the other scale.
+        tail: The power of σ from which moments are infinite.
+    """
 
     def __init__(self, internal: Tabulated, scale: Scale, tail: float):
         self._internal, self._scale = internal, scale
