@@ -16,7 +16,7 @@ from inla_core.model.priors import Prior, parse_prior
 
 
 def parse_priors(given: Iterable[str]) -> dict[str, Prior]:
-    """Each is QUANTITY=PRIOR, and either side may hold an = of its own inside brackets."""
+    """The priors in `given`, each QUANTITY=PRIOR. Either side may hold an = inside brackets."""
     priors = {}
     for text in given:
         quantity, prior = _split_prior(text)
@@ -41,7 +41,15 @@ def _split_prior(text: str) -> tuple[str, str]:
 def load_model(
     path: Path, formula: str, family: str, priors: Iterable[str], **reading: str | None
 ) -> Model:
-    """Says on standard error what was assumed about the file."""
+    """Read a user's file into a Model, and say on standard error what was assumed about it.
+
+    Args:
+        path: The data file.
+        formula: The model's formula, whose columns are the only ones read.
+        family: The family's name.
+        priors: The text of each `--prior`.
+        **reading: The options of `read_data`.
+    """
     for stream in (sys.stdout, sys.stderr):
         # The data's own words must reach a file unchanged, and not stop a narrow terminal.
         if isinstance(stream, io.TextIOWrapper):
@@ -55,12 +63,13 @@ def load_model(
 
 
 def tell(kind: str, sentences: Iterable[str]) -> None:
+    """Print each of `sentences` on standard error, after its `kind`, such as "note"."""
     for sentence in sentences:
         print(f"{kind}: {sentence}", file=sys.stderr, flush=True)
 
 
 def run_method(method: Method, model: Model) -> Posterior:
-    """Whatever goes wrong in a user's own function is a failed fit."""
+    """Fit `model` with `method`. Whatever goes wrong in a user's own function is a FitError."""
     function: Callable[[Model], Posterior] = method.load()
     try:
         return function(model)
@@ -73,7 +82,7 @@ def run_method(method: Method, model: Model) -> Posterior:
 
 
 def aligned(rows: Sequence[Sequence[str]], words: int = 1) -> list[str]:
-    """The lines of a table whose first columns are words, set left, and the rest numbers."""
+    """The lines of a table. The first `words` cells of each row go left, and the rest right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(
@@ -85,7 +94,7 @@ def aligned(rows: Sequence[Sequence[str]], words: int = 1) -> list[str]:
 
 
 def json_text(value: Any) -> str:
-    """JSON has no inf or NaN, so a number that does not exist is null."""
+    """`value` as JSON, which has no inf or NaN: a number that does not exist is null."""
 
     def finite(item: Any) -> Any:
         if isinstance(item, dict):

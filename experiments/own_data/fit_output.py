@@ -10,11 +10,13 @@ from inla_core import Model, Posterior
 from inla_core.posterior.display import facts, prior_text, summary_cells
 
 WIDTH = 100
+"""Text is wrapped to this many characters."""
 _MARGIN = 10
+"""Room for the longest heading."""
 
 
 def prior_lines(model: Model) -> list[str]:
-    """As `--prior` takes them, with one line where all fixed effects have the same."""
+    """The model's priors as `--prior` takes them, in one line for fixed effects that share one."""
     texts = {name: prior_text(prior) for name, prior in model.priors.items()}
     if len(model.fixed_names) > 1 and len({model.priors[n] for n in model.fixed_names}) == 1:
         shared = [texts.pop(name) for name in model.fixed_names]
@@ -23,7 +25,7 @@ def prior_lines(model: Model) -> list[str]:
 
 
 def headed(entries: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each text beside its heading, wrapped."""
+    """Lines that set each entry beside its heading. Text is wrapped, and a list is not."""
     lines = []
     for heading, entry in entries.items():
         parts = textwrap.wrap(entry, WIDTH - _MARGIN) if isinstance(entry, str) else entry
@@ -32,6 +34,7 @@ def headed(entries: Mapping[str, Sequence[str]]) -> list[str]:
 
 
 def fit_text(posterior: Posterior, asked: str) -> str:
+    """What `fit` prints: the model, the summary and the verdict. `asked` is the `--method`."""
     model = posterior.model
     method = f"{posterior.method}, chosen by auto" if asked == "auto" else asked
     if posterior.log_marginal_likelihood is not None:
@@ -44,6 +47,7 @@ def fit_text(posterior: Posterior, asked: str) -> str:
 
 
 def model_record(model: Model) -> dict[str, Any]:
+    """What a JSON output says of a model that was made from a formula."""
     assert model.source is not None
     return {
         "formula": model.formula,
@@ -57,6 +61,7 @@ def model_record(model: Model) -> dict[str, Any]:
 
 
 def fit_record(posterior: Posterior, warnings: Sequence[str]) -> dict[str, Any]:
+    """The JSON output of `fit`, with the `warnings` that were shown."""
     return model_record(posterior.model) | {
         "method": posterior.method,
         "verdict": asdict(posterior.verdict()),

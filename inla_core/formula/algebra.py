@@ -1,42 +1,88 @@
-"""Expand a formula's operators into its fixed terms, offsets and random terms."""
+"""Expand a formula's operators into its fixed terms, offsets and random terms.
 
-from collections.abc import Iterable, Iterator
+The rules are those of Wilkinson and Rogers, as R has them: a*b is a + b + a:b, a/b is a + a:b, and
+(a + b + c)^2 is every interaction of up to two.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 from inla_core.errors import InputError
-from inla_core.formula.functions import FACTORS, arguments, check_expression
+from inla_core.formula.functions import FACTORS, arguments, check_expression, read_options
 from inla_core.formula.syntax import Node, parse_sides
 from inla_core.limits import check_limit
 
 Product = tuple[Node, ...]
 """The variables of one term: a main effect has one, an interaction several."""
 
+Linear = tuple[Product, ...]
+"""A sum of terms. The intercept is the empty product."""
 COUNTS = ("cbind", "p", "prop", "proportion")
+"""The functions that give a binomial response with its trials."""
+GROUPED = "grouped"
+"""The kind of a term that is written `(effects|group)`."""
 
 
-@dataclass(frozen=True)
-class Linear:
-    """A sum of terms. The intercept is the empty product."""
+class TermForm(NamedTuple):
+    """How a formula writes a structured term, such as `ar1(time)`.
 
-    products: tuple[Product, ...]
+    Attributes:
+        variable: What its first argument holds: "steps" (whole numbers, unless the option `bins`
+            is given), "numbers" or "labels".
+        options: The name and type of each option. Numbers arrive as floats.
+        grouped: Whether the variable may be followed by `|group`.
+    """
+
+    variable: str = "steps"
+    options: tuple[tuple[str, type], ...] = ()
+    grouped: bool = False
+
+
+AR1_ALONE = {"ar1": TermForm()}
 
 
 @dataclass(frozen=True)
 class Random:
-    """`(effects|group)`, or `ar1(group)` where `effects` is None."""
+    """A random term as written: `(effects|group)`, or `kind(group|within, options)`.
 
-    effects: Linear | None
+    Attributes:
+        kind: GROUPED, or the function's name.
+        group: The variables that give each row's group, time or area.
+        effects: What varies over the groups.
+        variable: What `group` holds, as in TermForm.
+        within: The variables after a structured term's bar.
+        options: The name and value of each option given.
+        independent: Whether the bar was `||`.
+    """
+
+    kind: str
     group: Product
+    effects: Linear = ((),)
+    variable: str = "labels"
+    within: Product = ()
+    options: tuple[tuple[str, Any], ...] = ()
     independent: bool = False
 
     @property
     def name(self) -> str:
-        return ":".join(variable.label for variable in self.group)
+        """What stands in its parameters' brackets: `id`, `a:b` or `time|id`."""
+        sides = (":".join(node.label for node in side) for side in (self.group, self.within))
+        return "|".join(filter(None, sides))
 
 
 @dataclass(frozen=True)
 class Formula:
+    """A formula with its operators expanded.
+
+    Attributes:
+        response: What stands left of the tilde.
+        fixed: The fixed terms, in the order written.
+        offsets: The argument of each `offset()`.
+        random: The random terms, in the order written.
+    """
+
     response: Node
     fixed: Linear
     offsets: tuple[Node, ...]
@@ -44,11 +90,12 @@ class Formula:
 
     def _predictors(self) -> Iterator[tuple[Node, bool]]:
         """Each variable on the right, and whether it only names groups."""
-        for linear in (self.fixed, *(term.effects for term in self.random if term.effects)):
-            yield from ((node, False) for product in linear.products for node in product)
+        for linear in (self.fixed, *(term.effects for term in self.random)):
+            yield from ((node, False) for product in linear for node in product)
         yield from ((node, False) for node in self.offsets)
         for term in self.random:
-            yield from ((node, term.effects is not None) for node in term.group)
+            yield from ((node, term.variable == "labels") for node in term.group)
+            yield from ((node, True) for node in term.within)
 
     @cached_property
     def predictors(self) -> tuple[str, ...]:
@@ -69,6 +116,7 @@ class Formula:
 
 
 def _uses(node: Node, as_label: bool = False) -> Iterator[tuple[str, bool]]:
+    """Each column that `node` reads, and whether it is read as labels."""
     if node.kind == "name":
         yield node.value, as_label
     inner = arguments(node)[0] if node.kind == "call" and not node.calls(*COUNTS) else node.args
@@ -76,40 +124,48 @@ def _uses(node: Node, as_label: bool = False) -> Iterator[tuple[str, bool]]:
         yield from _uses(argument, node.calls(*FACTORS))
 
 
-def parse_formula(text: str) -> Formula:
-    """Read and check a formula. No data are needed, and none of the text is run."""
+def parse_formula(text: str, forms: Mapping[str, TermForm] = AR1_ALONE) -> Formula:
+    """Read and check a formula. No data are needed, and none of the text is run.
+
+    Args:
+        text: The formula.
+        forms: The structured terms that it may use, by their functions' names.
+    """
     if not isinstance(text, str):
         raise InputError(f"the formula must be text, not {type(text).__name__}")
-    return _parse(text)
+    return _parse(text, tuple(forms.items()))
 
 
 @lru_cache(maxsize=256)
-def _parse(text: str) -> Formula:
+def _parse(text: str, named_forms: tuple[tuple[str, TermForm], ...]) -> Formula:
+    forms = dict(named_forms)
     left, right = parse_sides(text)
     response = _response(left.bare)
     fixed, offsets, random = [], [], []
-    for product in _linear(right).products:
-        special = [node for node in product if _is_bar(node) or node.calls("ar1", "offset")]
+    for product in _linear(right):
+        special = [node for node in product if _is_bar(node) or node.calls("offset", *forms)]
         if not special:
             fixed.append(product)
         elif len(product) > 1:
             raise InputError(f"{special[0].label} cannot be part of an interaction. Add it with +")
         elif _is_bar(product[0]):
             random += _grouped(product[0])
-        elif product[0].calls("ar1"):
-            random.append(Random(None, (_only_argument(product[0], "ar1(time)"),)))
+        elif product[0].calls(*forms):
+            random.append(_structured(product[0], forms[product[0].value]))
+        elif len(product[0].args) == 1:
+            offsets += product[0].args
         else:
-            offsets.append(_only_argument(product[0], "offset(log(exposure))"))
+            raise InputError(f"{product[0].label} is not supported. Write offset(log(exposure))")
     if any(response in product for product in fixed):
         raise InputError(f"{response.label} is the response, and cannot be a term as well")
-    formula = Formula(response, Linear(tuple(fixed)), tuple(offsets), tuple(dict.fromkeys(random)))
+    formula = Formula(response, tuple(fixed), tuple(offsets), tuple(dict.fromkeys(random)))
     for variable, _ in formula._predictors():
-        _check_variable(variable)
+        _check_variable(variable, tuple(forms))
     return formula
 
 
-def _check_variable(node: Node) -> None:
-    check_expression(node)
+def _check_variable(node: Node, terms: tuple[str, ...] = ()) -> None:
+    check_expression(node, terms)
     if not any(_uses(node)):
         raise InputError(f"{node.label} names no column of the data")
 
@@ -131,10 +187,18 @@ def _response(node: Node) -> Node:
     return node
 
 
-def _only_argument(call: Node, usage: str) -> Node:
-    if len(call.args) != 1 or any(_is_bar(node) for node in call.walk()):
+def _structured(call: Node, form: TermForm) -> Random:
+    """A term such as `ar1(time|id)` or `rw2(x, bins=30)`."""
+    options = read_options(call, 1, dict(form.options))
+    variable, within = call.args[0].bare, list[Product]([()])
+    if form.grouped and variable.applies("|"):
+        variable, within = variable.args[0], _products(variable.args[1])
+    # glmmTMB writes ar1(time + 0|id), where the 0 is no summand.
+    if len(within) != 1 or _is_bar(variable) or variable.label.endswith(" + 0"):
+        usage = f"{call.value}(x)" + (f" or {call.value}(x|group)" if form.grouped else "")
         raise InputError(f"{call.label} is not supported. The form is {usage}")
-    return call.args[0]
+    holds = "numbers" if "bins" in options else form.variable
+    return Random(call.value, (variable,), ((),), holds, within[0], tuple(options.items()))
 
 
 def _is_bar(node: Node) -> bool:
@@ -145,18 +209,20 @@ def _grouped(node: Node) -> list[Random]:
     """One term for each grouping: `a/b` is `a` and `a:b`."""
     left, right = node.bare.args
     effects, groups = _linear(left), _products(right)
-    if not effects.products or not groups:
+    if not effects or not groups:
         raise InputError(f"{node.label} has no {'effect' if groups else 'group'}")
-    return [Random(effects, group, node.bare.value == "||") for group in groups]
+    return [
+        Random(GROUPED, group, effects, independent=node.bare.value == "||") for group in groups
+    ]
 
 
 def _linear(node: Node) -> Linear:
     products, intercept = _expand(node)
-    return Linear(tuple(products) if intercept is False else ((), *products))
+    return tuple(products) if intercept is False else ((), *products)
 
 
 def _distinct(products: Iterable[Product]) -> list[Product]:
-    """In their first order and spelling: b:a is a:b."""
+    """Each product once, where and as it was first written: b:a is the same as a:b."""
     found: dict[frozenset[Node], Product] = {}
     for product in products:
         found.setdefault(frozenset(product), tuple(dict.fromkeys(product)))

@@ -16,11 +16,25 @@ TOLERANCE = 1e-11
 SIZES = 1e-40, 1e40
 """The range for a column's largest value, outside which squares of squares overflow."""
 _CHUNK = 20_000
+"""Rows factorised at a time, so that no copy of the whole design is made."""
+_CLEAR = 1e-5
+"""A share of a column's sum of squares that rounding in XᵀX cannot have made."""
+_ROUNDING = 1e-9
+"""A weight below this, among columns of length 1, is taken for zero."""
+_MISMATCH = 1e-6
+"""A new row breaks an alias if it misses by this share of its own size."""
 
 
 @dataclass(frozen=True)
 class Aliasing:
-    """In the fitted rows, `matrix[:, dropped]` equals `matrix[:, kept] @ weights`."""
+    """In the fitted rows, `matrix[:, dropped]` equals `matrix[:, kept] @ weights`.
+
+    Attributes:
+        kept: The numbers of the columns that stay.
+        dropped: The numbers of the others.
+        weights: A row for each kept column, and a column for each dropped one.
+        reasons: Why each was dropped, in words.
+    """
 
     kept: list[int]
     dropped: list[int]
@@ -28,14 +42,14 @@ class Aliasing:
     reasons: tuple[str, ...]
 
     def broken_by(self, matrix: Floats) -> NDArray[np.bool_]:
-        """The rows where that does not hold, whose prediction needs a dropped effect."""
+        """The rows of a new `matrix` that break the equation, and so need a dropped effect."""
         kept, dropped = matrix[:, self.kept], matrix[:, self.dropped]
         size = np.abs(kept) @ np.abs(self.weights) + np.abs(dropped)
-        return (np.abs(kept @ self.weights - dropped) > 1e-6 * size).any(axis=1)
+        return (np.abs(kept @ self.weights - dropped) > _MISMATCH * size).any(axis=1)
 
 
 def find_aliasing(matrix: Floats, names: Sequence[str]) -> Aliasing | None:
-    """None if every column has something of its own."""
+    """The columns of `matrix`, called `names`, that earlier ones determine, or None."""
     if _clearly_independent(matrix):
         return None
     sizes = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
@@ -55,7 +69,7 @@ def find_aliasing(matrix: Floats, names: Sequence[str]) -> Aliasing | None:
     if not dropped:
         return None
     shares = np.linalg.lstsq(small[:, kept], small[:, dropped], rcond=None)[0]
-    shares[np.abs(shares) < 1e-9] = 0.0
+    shares[np.abs(shares) < _ROUNDING] = 0.0
     reasons = tuple(
         _reason(names[column], [names[kept[k]] for k in np.flatnonzero(share)])
         for column, share in zip(dropped, shares.T, strict=True)
@@ -71,7 +85,7 @@ def _clearly_independent(matrix: Floats) -> bool:
     if not all(SIZES[0] < square < SIZES[1] for square in squares.tolist()):
         return False
     try:
-        return bool((np.linalg.cholesky(gram).diagonal() ** 2 > 1e-5 * squares).all())
+        return bool((np.linalg.cholesky(gram).diagonal() ** 2 > _CLEAR * squares).all())
     except np.linalg.LinAlgError:
         return False
 

@@ -6,26 +6,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from inla_core.errors import InputError
-from inla_core.formula.algebra import Random, parse_formula
+from inla_core.formula.algebra import AR1_ALONE, Random, TermForm, parse_formula
 from inla_core.formula.aliasing import find_aliasing
 from inla_core.formula.design import INTERCEPT, Design, plan_design
-from inla_core.formula.labels import Labels
 from inla_core.formula.response import Check, read_response
 from inla_core.formula.rows import Rows, listed
 from inla_core.formula.scope import Scope
-from inla_core.formula.source import Coding, Source, groups_of, offset_of
+from inla_core.formula.source import Coding, Source, TermColumns, offset_of, term_columns
 from inla_core.limits import check_limit
 from inla_core.numerics.arrays import Floats
-
-
-class TermColumns(NamedTuple):
-    """One random term: its kind and name, each row's group, and a column for each effect."""
-
-    kind: str
-    name: str
-    groups: Labels
-    values: Floats
-    effects: tuple[str, ...]
 
 
 class Columns(NamedTuple):
@@ -42,10 +31,26 @@ class Columns(NamedTuple):
 
 
 def read_formula(
-    formula: str, frame: pd.DataFrame, family: str, check: Check, priors: Mapping[str, Any] | None
+    formula: str,
+    frame: pd.DataFrame,
+    family: str,
+    check: Check,
+    priors: Mapping[str, Any] | None,
+    forms: Mapping[str, TermForm] = AR1_ALONE,
 ) -> Columns:
-    """Rows stay in the frame's order, and columns and terms in the formula's."""
-    parsed = parse_formula(formula)
+    """The arrays and names that a formula takes from a frame.
+
+    Rows stay in the frame's order, and columns and terms in the formula's.
+
+    Args:
+        formula: The text, as in "y ~ t*x + (1|id)".
+        frame: The data. Rows with a missing value in a column that is used are left out.
+        family: The family's name. Only "binomial" takes words or counts of trials as a response.
+        check: The family's check of responses and trials.
+        priors: The user's priors, which come back under the names of the model's parameters.
+        forms: The structured terms that the formula may use, by their functions' names.
+    """
+    parsed = parse_formula(formula, forms)
     rows = Rows(frame, parsed.columns)
     scope = Scope(rows)
     response, trials, success = read_response(parsed.response, scope, family, check)
@@ -56,7 +61,7 @@ def read_formula(
     design = plan_design(parsed.fixed, scope)
     planned = [(term, made) for term in parsed.random for made in _plan_term(term, scope)]
     check_limit("hyperparameters", len(planned))
-    terms = tuple(_term_columns(term, made, scope) for term, made in planned)
+    terms = tuple(term_columns(term, made, scope) for term, made in planned)
     fixed, names = design.matrix(scope), design.names
     if aliasing := find_aliasing(fixed, names):
         fixed, names = fixed[:, aliasing.kept], design.select(aliasing.kept).names
@@ -82,7 +87,7 @@ def read_formula(
 
 def _plan_term(term: Random, scope: Scope) -> Iterator[Design]:
     """The effects of each model term that `term` stands for: with `||`, one for each column."""
-    if term.effects is None or term.effects.products == ((),):
+    if term.effects == ((),):
         yield Design((INTERCEPT,), ((),), {})
         return
     design = plan_design(term.effects, scope, "hyperparameters")
@@ -94,12 +99,6 @@ def _plan_term(term: Random, scope: Scope) -> Iterator[Design]:
         yield from (design.select([column]) for column in range(len(design.names)))
     else:
         yield design
-
-
-def _term_columns(term: Random, design: Design, scope: Scope) -> TermColumns:
-    groups, kind = groups_of(term, scope), "ar1" if term.effects is None else "grouped"
-    check_limit("random effects", len(groups.levels) * len(design.names))
-    return TermColumns(kind, term.name, groups, design.matrix(scope), design.names)
 
 
 def _respelled(priors: Mapping[str, Any], names: tuple[str, ...]) -> Mapping[str, Any]:

@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from formulae.contrasts import pick_contrasts
 
 from inla_core.errors import InputError
 from inla_core.formula.algebra import Linear, Product
@@ -21,7 +20,7 @@ from inla_core.numerics.arrays import Floats, Ints
 
 INTERCEPT = "Intercept"
 MAX_FACTORS = 8
-"""The most factors in one interaction."""
+"""The most factors in one interaction, whose coding looks at every subset of them."""
 
 Part = tuple[Node, int | None]
 """A variable, with the number of its level or of its basis column if it has several."""
@@ -31,17 +30,25 @@ Block = tuple[tuple[Node, bool], ...]
 
 @dataclass(frozen=True)
 class Design:
-    """Each column is a product of parts. `levels` has each factor's levels in the fitted rows."""
+    """The recipe for a design matrix, which serves the fitted rows and new ones.
+
+    Attributes:
+        names: Each column's name.
+        columns: For each column, the parts whose product it is.
+        levels: Each factor's levels in the fitted rows.
+    """
 
     names: tuple[str, ...]
     columns: tuple[tuple[Part, ...], ...]
     levels: dict[Node, list[str]]
 
     def select(self, kept: Sequence[int]) -> "Design":
+        """The design with only the columns numbered in `kept`."""
         names, columns = (tuple(self.names[k] for k in kept), tuple(self.columns[k] for k in kept))
         return replace(self, names=names, columns=columns)
 
     def matrix(self, scope: Scope) -> Floats:
+        """The columns, on the rows of `scope`."""
         check_limit("fixed design cells (rows × fixed effects)", len(scope.rows) * len(self.names))
         codes = {node: self._codes(node, scope) for node in self.levels}
         matrix = np.ones((len(scope.rows), len(self.names)), order="F")
@@ -74,8 +81,14 @@ class Design:
 
 
 def plan_design(linear: Linear, scope: Scope, limit: str = "fixed effects") -> Design:
-    """Choose the columns, and refuse too many before any is made."""
-    values = {node: scope.value(node) for product in linear.products for node in product}
+    """Choose the columns, and refuse too many before any is made.
+
+    Args:
+        linear: The terms.
+        scope: The rows to fit.
+        limit: The name of the limit that the number of columns counts against.
+    """
+    values = {node: scope.value(node) for product in linear for node in product}
     factors = {node: value for node, value in values.items() if isinstance(value, Labels)}
 
     def choices(node: Node, full: bool) -> Sequence[int | None]:
@@ -119,25 +132,37 @@ def plan_design(linear: Linear, scope: Scope, limit: str = "fixed effects") -> D
 
 @lru_cache(maxsize=256)
 def _blocks(linear: Linear, factors: frozenset[Node]) -> tuple[Block, ...]:
-    """A factor loses its first level wherever simpler terms already span that column.
+    """Code the factors so that no column repeats what simpler terms span.
 
-    Only terms with the same numeric variables can overlap, so each such set is coded by itself.
+    With every level kept, a:b spans four pieces: the constant, a's contrasts, b's contrasts, and
+    their products. Each term, simplest first, takes those of its pieces that are still free.
     """
-    alike: dict[frozenset[Node], dict[Product, list[Node]]] = {}
-    for product in sorted(linear.products, key=len):
-        own = [node for node in product if node in factors]
+    taken: set[frozenset[Node]] = set()
+    blocks: dict[Product, list[Block]] = {}
+    for product in sorted(linear, key=len):
+        own, numeric = [node for node in product if node in factors], frozenset(product) - factors
         if len(own) > MAX_FACTORS:
             raise InputError(f"an interaction has {len(own)} factors; the limit is {MAX_FACTORS}")
-        alike.setdefault(frozenset(product) - factors, {})[product] = own
-    codings: dict[Product, list[dict[Node, bool]]] = {}
-    for products in alike.values():
-        codings |= pick_contrasts(products)
-    return tuple(
-        tuple(
-            (node, coding.get(node, True))
-            for node in product
-            if node in coding or node not in factors
-        )
-        for product in linear.products
-        for coding in codings[product]
-    )
+        subsets = (s for size in range(len(own) + 1) for s in itertools.combinations(own, size))
+        free = [subset for subset in subsets if numeric.union(subset) not in taken]
+        taken.update(map(numeric.union, free))
+        blocks[product] = [
+            tuple((n, coding.get(n, True)) for n in product if n in coding or n in numeric)
+            for coding in _merged([dict.fromkeys(subset, False) for subset in free])
+        ]
+    return tuple(block for product in linear for block in blocks[product])
+
+
+def _merged(pieces: list[dict[Node, bool]]) -> list[dict[Node, bool]]:
+    """A piece, and the same piece times a factor's contrasts, are one with all its levels."""
+    while pair := next(
+        (
+            (short, long)
+            for short, long in itertools.combinations(pieces, 2)
+            if len(long) == len(short) + 1 and short.items() <= long.items()
+        ),
+        None,
+    ):
+        pieces.remove(pair[0])
+        pair[1].update(dict.fromkeys(pair[1].keys() - pair[0].keys(), True))
+    return pieces

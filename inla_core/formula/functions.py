@@ -1,7 +1,7 @@
 """The functions that a formula may call. Nothing outside these tables is ever looked up."""
 
 import difflib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from inla_core.limits import check_limit
 from inla_core.numerics.arrays import Floats
 
 MAX_DEGREE = 20
+"""Of a polynomial or spline. Beyond it, powers lose most of a double's digits."""
 
 ARITHMETIC: dict[str, Any] = {"*": np.multiply, "/": np.divide, "**": np.power}
 COMPARISONS: dict[str, Any] = {
@@ -42,6 +43,7 @@ LEARNED = ("scale", "standardize", "center", "poly", "bs")
 """Functions that take their constants from the fitted rows, and keep them for new rows."""
 
 FACTORS = ("factor", "as.factor", "C", "T", "relevel")
+"""Functions that make a factor of their argument."""
 
 _OPTIONS: dict[str, dict[str, type | tuple[type, ...]]] = {
     "log": {"base": float},
@@ -54,35 +56,38 @@ _KNOWN = ("I", *ELEMENTWISE, *LEARNED, *FACTORS)
 
 
 def function_name(call: Node) -> str:
-    """`np.log` is `log`."""
+    """The function that `call` names, where Bambi's `np.log` stands for `log`."""
     short = call.value.removeprefix("np.")
     return short if short in ("log", *_PLAIN) else call.value
 
 
 def arguments(call: Node) -> tuple[tuple[Node, ...], dict[str, Any]]:
-    """A call's data arguments, and the values of its options."""
+    """The data arguments of a call of a known function, and the values of its options."""
     name = function_name(call)
-    if name not in _KNOWN:
-        near = difflib.get_close_matches(name, _KNOWN, n=1, cutoff=0.75)
-        raise InputError(
-            f"{call.label} is not supported"
-            + (f". Did you mean {near[0]}?" if near else " here.")
-            + f" A formula may add (…|group), ar1() and offset(), and call {', '.join(_KNOWN)}"
-        )
-    count, allowed = ELEMENTWISE.get(name, (None, 1))[1], _OPTIONS.get(name, {})
-    usage = ", ".join(["…"] * count + [f"{option}=" for option in allowed])
-    wrong = InputError(f"the arguments of {call.label} are not supported. Write {name}({usage})")
-    data, options = call.args[:count], {}
-    if len(data) < count or len(call.args) > count + len(allowed):
-        raise wrong
+    count = ELEMENTWISE.get(name, (None, 1))[1]
+    return call.args[:count], read_options(call, count, _OPTIONS.get(name, {}))
+
+
+def read_options(call: Node, count: int, allowed: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of a call's options, which are given by name or in order.
+
+    Args:
+        call: The call.
+        count: How many data arguments come before the options.
+        allowed: Each option's type, in the options' order.
+    """
+    options = {}
     for option, given in zip(allowed, call.args[count:], strict=False):
         if given.kind == "keyword":
             option, given = given.value, given.args[0]
-        value = _constant(given)
-        if option in options or not isinstance(value, allowed.get(option, ())):
-            raise wrong
-        options[option] = value
-    return data, options
+        if isinstance(value := _constant(given), allowed.get(option, ())):
+            options[option] = value
+    if len(call.args) != count + len(options):
+        usage = ", ".join(["…"] * count + [f"{option}=" for option in allowed])
+        raise InputError(
+            f"the arguments of {call.label} are not supported. Write {call.value}({usage})"
+        )
+    return options
 
 
 def _constant(node: Node) -> Any:
@@ -94,14 +99,25 @@ def _constant(node: Node) -> Any:
     return node.value if node.kind == "constant" else None
 
 
-def check_expression(node: Node) -> None:
-    """Refuse, by name, whatever cannot be worked out from the columns."""
+def check_expression(node: Node, terms: tuple[str, ...] = ()) -> None:
+    """Refuse, by name, whatever in `node` cannot be worked out from the columns.
+
+    `terms` names the structured terms, for the message.
+    """
+    if node.kind == "call" and function_name(node) not in _KNOWN:
+        near = difflib.get_close_matches(node.value, (*_KNOWN, *terms), n=1, cutoff=0.75)
+        added = "".join(f"{term}(), " for term in terms)
+        raise InputError(
+            f"{node.label} is not supported"
+            + (f". Did you mean {near[0]}?" if near and near[0] != node.value else " here.")
+            + f" A formula may add (…|group), {added}and offset(), and call {', '.join(_KNOWN)}"
+        )
     if node.kind == "keyword" or (
         node.kind == "operator" and node.value not in ARITHMETIC | COMPARISONS
     ):
         raise InputError(f"{node.label} is not supported inside another term")
     for argument in arguments(node)[0] if node.kind == "call" else node.args:
-        check_expression(argument)
+        check_expression(argument, terms)
 
 
 def learn(call: Node, values: Floats) -> Callable[[Floats], Floats]:

@@ -13,13 +13,19 @@ from numpy.typing import NDArray
 from inla_core.errors import InputError
 from inla_core.numerics.arrays import Floats, Ints
 
+EXACT_INTEGERS = 2**53
+"""A float holds every whole number below this exactly."""
+
 
 @dataclass(frozen=True)
 class Labels:
-    """Row j has `levels[codes[j]]`, or is missing where its code is −1.
+    """A column of labels: row j has `levels[codes[j]]`.
 
-    `kind` is number, logical, date, text or category. The first three have `numbers`, one for
-    each level. Levels are sorted, except that a category keeps its declared order.
+    Attributes:
+        codes: Each row's level, or −1 where it is missing.
+        levels: The distinct labels, sorted, except that a category keeps its declared order.
+        kind: One of number, logical, date, text and category.
+        numbers: The value of each level, for the first three kinds.
     """
 
     codes: Ints
@@ -29,10 +35,11 @@ class Labels:
 
     @property
     def names(self) -> list[str]:
+        """The levels as text."""
         return [level_name(level) for level in self.levels.tolist()]
 
     def take(self, rows: Ints | slice) -> "Labels":
-        """Those rows, none of them missing, and only the levels that they have."""
+        """The labels of `rows`, which must not be missing, with only the levels that occur."""
         codes = self.codes[rows]
         if self.kind == "logical":
             return replace(self, codes=codes)
@@ -41,7 +48,7 @@ class Labels:
         return Labels((np.cumsum(present) - 1)[codes], self.levels[present], self.kind, values)
 
     def with_first(self, first: int) -> "Labels":
-        """As a category whose reference is level number `first`."""
+        """The same labels as a category whose reference is level number `first`."""
         order = np.array([first, *(k for k in range(len(self.levels)) if k != first)])
         return Labels(np.argsort(order)[self.codes], self.levels[order], "category")
 
@@ -50,7 +57,11 @@ def level_name(level: Any) -> str:
     """One spelling for each level, whatever type holds it: 2.0 is "2"."""
     if isinstance(level, str):
         return level
-    if isinstance(level, float | np.floating) and abs(float(level)) < 2**53 and level == int(level):
+    if (
+        isinstance(level, float | np.floating)
+        and abs(float(level)) < EXACT_INTEGERS
+        and level == int(level)
+    ):
         return str(int(level))
     if isinstance(level, datetime.datetime) and level.time() == datetime.time():
         return level.date().isoformat()
@@ -58,24 +69,29 @@ def level_name(level: Any) -> str:
 
 
 def logical(truth: NDArray[Any]) -> Labels:
+    """Labels for an array of true and false values."""
     levels = np.array(["False", "True"], dtype=object)
     return Labels(truth.astype(np.int64), levels, "logical", np.array([0.0, 1.0]))
 
 
 def number_labels(values: NDArray[Any]) -> Labels:
+    """Labels for an array of numbers, none of them missing."""
     if values.dtype == np.int64 and values.min() >= 0 and values.max() <= 4 * len(values):
         # Most groups are numbered from 0 or 1, and counting them is quicker than hashing.
         present = np.bincount(values) > 0
         codes, levels = (present.cumsum() - 1)[values], present.nonzero()[0]
     else:
         codes, levels = pd.factorize(values, sort=True)
-    if levels.dtype.kind == "f" and ((np.abs(levels) < 2**53) & (levels == levels.round())).all():
+    if (
+        levels.dtype.kind == "f"
+        and ((np.abs(levels) < EXACT_INTEGERS) & (levels == levels.round())).all()
+    ):
         levels = levels.astype(np.int64)
     return Labels(codes, levels, "number", levels.astype(float))
 
 
 def read_labels(column: pd.Series, name: str) -> Labels:
-    """Any column as labels. Blank text is missing."""
+    """Any `column` as labels, where blank text is missing. `name` is for messages."""
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     try:
         codes, found = (
@@ -135,5 +151,5 @@ def combined(parts: list[Labels]) -> Labels:
 
 
 def _quoted(labels: Labels) -> NDArray[Any]:
-    """So that ("1:2", "3") and ("1", "2:3") have different names."""
+    """Names with a colon go in quotes, so that ("1:2", "3") and ("1", "2:3") stay apart."""
     return np.array([repr(name) if ":" in name else name for name in labels.names], dtype=object)

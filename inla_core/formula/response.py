@@ -16,17 +16,33 @@ from inla_core.numerics.arrays import Floats
 
 Check = Callable[[Floats, Floats], None]
 """Raises InputError for responses and trials that a family cannot have."""
+_ROUNDING = 1e-7
+"""How far from whole a count may be, as when it is a share times a total."""
 
 
 class Response(NamedTuple):
+    """The left side of a formula, worked out.
+
+    Attributes:
+        values: Each row's response, which for the binomial family is its number of successes.
+        trials: Each row's number of trials, which is 1 in other families.
+        success: What counts as a success, where the response is not a number.
+    """
+
     values: Floats
     trials: Floats
     success: str | None = None
-    """What counts as a success, where the response is not a number."""
 
 
 def read_response(node: Node, scope: Scope, family: str, check: Check) -> Response:
-    """A response that the family cannot have is refused, with the user's own row and column."""
+    """Work out the response. One that the family cannot have is refused with its row.
+
+    Args:
+        node: What stands left of the tilde.
+        scope: The rows to fit.
+        family: The family's name.
+        check: The family's check of responses and trials.
+    """
     ones = np.ones(len(scope.rows))
     if node.calls(*COUNTS):
         if family != "binomial":
@@ -64,7 +80,7 @@ def _whole(node: Node, scope: Scope) -> Floats:
     """Counts, which may have come from a share times a total with its rounding error."""
     values = scope.numbers(node)
     counts = np.round(values)
-    if (wrong := (np.abs(values - counts) > 1e-7) | (counts < 0)).any():
+    if (wrong := (np.abs(values - counts) > _ROUNDING) | (counts < 0)).any():
         row = np.argmax(wrong)
         raise InputError(
             f"{node.label} must be a whole number, 0 or more, and {scope.rows.place(row)} "

@@ -18,6 +18,8 @@ FILE_ROW = "row"
 """An index of this name holds a file's own row numbers, which messages then use."""
 MAX_CODES = 20
 """Text that spells at most this many whole numbers is taken for a factor's codes."""
+_MANY = 5
+"""So many distinct labels that look like numbers are no accident."""
 
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
 _AMOUNT = re.compile(r"[-+−($€£¥\s]*[.,]?\d[\d.,'\s]*[-)%$€£\s]*")
@@ -28,13 +30,14 @@ _DATE = re.compile(
 
 
 def listed(items: Iterable[Any], most: int = 8) -> str:
-    """The first few, for a message."""
+    """The first `most` of `items` and a count of the rest, for a message."""
     words = [str(item) for item in items]
     more = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more
 
 
 def unknown_column(name: str, columns: Iterable[Any]) -> InputError:
+    """The error for a `name` that is not among `columns`, with the nearest that is."""
     names = {str(column).casefold(): str(column) for column in columns}
     near = [names[key] for key in difflib.get_close_matches(name.casefold(), names, n=1)]
     hint = f"Did you mean {_spelled(near[0])}? " if near else ""
@@ -47,9 +50,14 @@ def _spelled(name: str) -> str:
 
 
 class Rows:
-    """Rows with a missing value in any of `names` are dropped at the start.
+    """The columns of `frame` called `names`, without the rows where one of them is missing.
 
-    What a reader should know is gathered in `dropped`, `notes` and `warnings`.
+    Attributes:
+        index: The frame's index.
+        positions: Where each kept row stands in the frame.
+        dropped: How many rows were left out, by reason.
+        notes: How the columns were read.
+        warnings: Likely slips in the data.
     """
 
     def __init__(self, frame: pd.DataFrame, names: Sequence[str]):
@@ -78,6 +86,7 @@ class Rows:
         return self.positions if self.dropped else slice(None)
 
     def drop(self, unusable: NDArray[np.bool_], reason: str) -> None:
+        """Leave out the kept rows marked `unusable`, with a note that gives `reason`."""
         if not unusable.any():
             return
         gone, self.positions = self.positions[unusable], self.positions[~unusable]
@@ -135,7 +144,7 @@ class Rows:
             return np.array([bool(pattern.fullmatch(level)) for level in column.levels])
 
         def mostly(matches: NDArray[np.bool_]) -> bool:
-            many = matches.sum() >= max(5, len(matches) / 2)
+            many = matches.sum() >= max(_MANY, len(matches) / 2)
             return bool(many or counts[matches].sum() >= counts.sum() / 2)
 
         def cell(among: NDArray[np.bool_]) -> str:
@@ -162,6 +171,7 @@ class Rows:
             )
 
     def _warn_of_slips(self, name: str, labels: Labels) -> None:
+        """Warn of labels that differ only in case or spaces, and of one word among numbers."""
         seen: dict[str, str] = {}
         for level in labels.levels:
             twin = seen.setdefault(" ".join(level.casefold().split()), level)
@@ -172,7 +182,7 @@ class Rows:
                 )
                 break
         words = [k for k, level in enumerate(labels.levels) if not level.isdigit()]
-        if len(words) == 1 and len(labels.levels) > 5:
+        if len(words) == 1 and len(labels.levels) > _MANY:
             rows = np.flatnonzero(labels.codes == words[0])
             if len(rows) == 1:
                 self.warnings.append(

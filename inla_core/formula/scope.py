@@ -17,7 +17,12 @@ Learned = dict[Node, Callable[[Floats], Floats]]
 
 
 class Scope:
-    """The rows to fit, or with `learned` new rows that are coded as those were."""
+    """Works out expressions on some rows, and remembers each result.
+
+    Args:
+        rows: The rows to fit, or new ones.
+        learned: For new rows, the transformations whose constants the fitted rows gave.
+    """
 
     def __init__(self, rows: Rows, learned: Learned | None = None):
         self.rows = rows
@@ -52,6 +57,7 @@ class Scope:
         return value
 
     def labels(self, node: Node) -> Labels:
+        """The values of `node` as the names of groups or levels."""
         if node.kind == "name":
             return self.rows.labels(node.value)
         value = self.value(node)

@@ -1,8 +1,8 @@
-"""What a Model remembers of its formula and frame."""
+"""What a Model remembers of its formula and frame, so that it can code new rows alike."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,26 +11,64 @@ from inla_core.errors import InputError
 from inla_core.formula.algebra import Formula, Random
 from inla_core.formula.aliasing import Aliasing
 from inla_core.formula.design import Design
-from inla_core.formula.labels import Labels, combined, number_labels
+from inla_core.formula.labels import EXACT_INTEGERS, Labels, combined, number_labels
 from inla_core.formula.rows import Rows
 from inla_core.formula.scope import Learned, Scope
+from inla_core.limits import check_limit
 from inla_core.numerics.arrays import Floats, Ints
 
 
+class TermColumns(NamedTuple):
+    """One random term, on the fitted rows or on new ones.
+
+    Attributes:
+        kind: "grouped" for `(effects|group)`, or the name of the term's function.
+        name: What stands in its parameters' brackets: `id`, or `time|id`.
+        groups: Each row's group, time or area.
+        values: A column for each effect, which that effect multiplies.
+        effects: The names of those columns.
+        within: Each row's group after the bar of a structured term, if it has one.
+        options: The options given, as in {"bins": 30.0}.
+    """
+
+    kind: str
+    name: str
+    groups: Labels
+    values: Floats
+    effects: tuple[str, ...]
+    within: Labels | None
+    options: Mapping[str, Any]
+
+
 class NewRows(NamedTuple):
-    """The complete rows of a new frame, in the model's terms."""
+    """The complete rows of a new frame, coded as the fitted rows were.
+
+    Attributes:
+        positions: Where each stands in the new frame.
+        fixed: Their fixed design.
+        offset: Their offset.
+        terms: Each term's group or time in each row, and the values that multiply its effects.
+        warnings: What the reader of a prediction should know.
+    """
 
     positions: Ints
     fixed: Floats
     offset: Floats
     terms: tuple[tuple[Labels, Floats], ...]
-    """Each term's group or time in each row, and the values that multiply its effects."""
     warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Coding:
-    """All that it takes to make the design again on other rows."""
+    """All that it takes to make the design again on other rows.
+
+    Attributes:
+        formula: The parsed formula.
+        learned: The centres, scales and knots that the fitted rows gave.
+        fixed: The fixed design, before collinear columns are dropped.
+        aliasing: Which columns were dropped, if any.
+        terms: Each of the model's terms, with the design of its effects.
+    """
 
     formula: Formula
     learned: Learned
@@ -41,20 +79,27 @@ class Coding:
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """How a formula made a model from a frame.
+
+    Attributes:
+        rows: The position in the frame of each of the model's rows.
+        index: The frame's labels for those rows.
+        dropped: How many rows were left out, by reason. A row counts under its first reason.
+        success: What counts as a success, where the response is not a number.
+        notes: How the formula and the columns were read.
+        warnings: Likely slips in the data.
+    """
+
     rows: Ints
-    """The position in the frame of each of the model's rows."""
     index: pd.Index
-    """The frame's labels for those rows."""
     dropped: Mapping[str, int]
-    """How many rows were left out, by reason. A row counts once, under its first reason."""
     success: str | None
-    """What counts as a success, where the response is not a number."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     _coding: Coding = field(repr=False)
 
     def code(self, frame: pd.DataFrame) -> NewRows:
-        """Code new rows with the fitted rows' levels, centres and scales."""
+        """Code the rows of `frame` with the fitted rows' levels, centres and scales."""
         coding = self._coding
         scope = Scope(Rows(frame, coding.formula.predictors), coding.learned)
         rows, fixed = scope.rows, coding.fixed.matrix(scope)
@@ -70,24 +115,35 @@ class Source:
                     "as constant or collinear, which counts as zero."
                 )
             fixed = fixed[:, coding.aliasing.kept]
-        terms = tuple((groups_of(term, scope), made.matrix(scope)) for term, made in coding.terms)
+        terms = tuple(term_columns(term, made, scope)[2:4] for term, made in coding.terms)
         offset = offset_of(coding.formula, scope)
         return NewRows(rows.positions, fixed, offset, terms, tuple(warnings))
 
 
 def offset_of(formula: Formula, scope: Scope) -> Floats:
+    """The sum of the formula's offsets, on the rows of `scope`."""
     return sum(map(scope.numbers, formula.offsets), np.zeros(len(scope.rows)))
 
 
-def groups_of(term: Random, scope: Scope) -> Labels:
-    """Each row's group, or for `ar1` its time."""
-    if term.effects is not None:
-        return combined([scope.labels(node) for node in term.group])
+def term_columns(term: Random, design: Design, scope: Scope) -> TermColumns:
+    """The columns of `term`, whose effects `design` makes, on the rows of `scope`."""
+    if term.variable == "labels":
+        groups = combined([scope.labels(node) for node in term.group])
+    else:
+        groups = number_labels(_times(term, scope))
+    check_limit("random effects", len(groups.levels) * len(design.names))
+    within = combined([scope.labels(node) for node in term.within]) if term.within else None
+    values, options = design.matrix(scope), dict(term.options)
+    return TermColumns(term.kind, term.name, groups, values, design.names, within, options)
+
+
+def _times(term: Random, scope: Scope) -> Floats:
     times = scope.numbers(term.group[0])
-    if (wrong := (times != np.round(times)) | (np.abs(times) >= 2**53)).any():
+    wrong = (times != np.round(times)) | (np.abs(times) >= EXACT_INTEGERS)
+    if term.variable == "steps" and wrong.any():
         row = np.argmax(wrong)
         raise InputError(
-            f"ar1({term.name}) needs whole-number times, and {scope.rows.place(row)} has "
+            f"{term.kind}({term.name}) needs whole-number times, and {scope.rows.place(row)} has "
             f"{times[row]:.12g}. Give the time in steps of the series"
         )
-    return number_labels(times)
+    return times

@@ -1,28 +1,28 @@
-"""From a formula's text to a tree, with formulae's scanner and parser taught R's spellings."""
+"""From a formula's text to a tree of Nodes. The text is only ever parsed, and never run.
+
+Operators bind as in R. From the loosest to the tightest they are `|` and `||`, comparisons,
+`+` and `-`, `*` and `/`, `:`, a leading sign, and `^`. So −x^2 is −(x^2), and 2^3^2 is 2^(3^2).
+"""
 
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from formulae import expr
-from formulae.parser import ParseError, Parser
-from formulae.scanner import ScanError, Scanner
-
 from inla_core.errors import InputError
 
 MAX_LENGTH = 100_000
+"""Characters in a formula: room for the most fixed effects that a model may have."""
 MAX_DEPTH = 40
+"""Levels in the tree. Later stages recurse over it, and must stay within Python's stack."""
 
-_TOKENS = re.compile(
-    r"""(?P<PIPE>\|\|)
-      | (?P<STAR_STAR>\^)
-      | (?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<STRING>"[^"]*"|'[^']*')
-      | (?P<BQNAME>`[^`]+`)
-      | (?P<PYTHON_LITERAL>(?:TRUE|FALSE|True|False)(?![\w.]))
-      | (?P<IDENTIFIER>\.?[^\W\d][\w.\u0300-\u036f\u0900-\u0e7f]*)
-      | (?P<SPACE>\s+)
-      | (?P<UNSUPPORTED>%\w*%|[.&%$`'"]|!(?!=)|\w)""",
+_TOKEN = re.compile(
+    r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<text>"[^"]*"|'[^']*')
+      | (?P<quoted>`[^`]+`)
+      | (?P<logical>(?:TRUE|FALSE|True|False)(?![\w.]))
+      | (?P<name>\.?[^\W\d][\w.\u0300-\u036f\u0900-\u0e7f]*)
+      | (?P<sign>\|\||\*\*|[=!<>]=|[-+*/:^|~=<>,()\[\]{}])
+      | (?P<unsupported>%\w*%|\S)""",
     re.VERBOSE,
 )
 _ADVICE = {
@@ -32,150 +32,170 @@ _ADVICE = {
     "'": "a quotation mark is not closed",
     '"': "a quotation mark is not closed",
 }
+_SUM = ("+", "-")
+_RANKS = (("|", "||"), ("==", "!=", "<", "<=", ">", ">="), _SUM, ("*", "/"), (":",))
+"""The operators that group from the left, loosest first."""
 
 
 class Node(NamedTuple):
-    """A piece of a formula. `label` is its spelling in the names of parameters.
+    """A piece of a formula.
 
-    `kind` is name, constant, call, keyword, operator, sum or brackets. `value` is the column, the
-    constant, the function, the keyword, the operator, or a sum's signs, one for each argument.
+    Attributes:
+        kind: One of name, constant, call, keyword, operator, sum and brackets.
+        value: The column's name, the constant, the function, the keyword or the operator. For a
+            sum it is the signs, one for each argument, so that a long sum is one level deep.
+        args: The pieces inside it.
+        label: Its spelling in the names of parameters.
+        depth: How many levels lie below it.
     """
 
     kind: str
     value: Any
     args: tuple["Node", ...]
     label: str
+    depth: int = 0
 
     def walk(self) -> Iterator["Node"]:
+        """This node and every node below it."""
         yield self
         for argument in self.args:
             yield from argument.walk()
 
     def calls(self, *functions: str) -> bool:
+        """Whether this is a call of one of `functions`."""
         return self.kind == "call" and self.value in functions
 
     def applies(self, *operators: str) -> bool:
+        """Whether this joins two nodes with one of `operators`."""
         return self.kind == "operator" and self.value in operators
 
     @property
     def bare(self) -> "Node":
-        """Without the brackets around it."""
+        """The node without the brackets around it."""
         return self.args[0].bare if self.kind == "brackets" else self
 
 
-class _Scanner(Scanner):
-    """Adds `||`, `^`, 1e3 and TRUE, and names that start with a dot or an underscore."""
-
-    current: int
-
-    def scan_token(self) -> None:
-        found = _TOKENS.match(self.code, self.current)
-        if not found:
-            super().scan_token()
-            return
-        kind, text, self.current = found.lastgroup, found[0], found.end()
-        if kind == "UNSUPPORTED":
-            raise ScanError(_ADVICE.get(text, f"{text} is not supported"))
-        if kind == "NUMBER":
-            self.add_token(kind, float(text))
-        elif kind == "PYTHON_LITERAL":
-            self.add_token(kind, text[0] == "T")
-        elif kind != "SPACE":
-            self.add_token(kind, text[1:-1])
-
-
-class _Parser(Parser):
-    """Gives powers their usual rank: −x^2 is −(x^2), and 2^3^2 is 2^(3^2)."""
-
-    def multiple_interaction(self) -> Any:
-        if self.match(["PLUS", "MINUS"]):
-            return expr.Unary(self.previous(), self.multiple_interaction())
-        base = self.call()
-        if self.match("STAR_STAR"):
-            return expr.Binary(base, self.previous(), self.multiple_interaction())
-        return base
-
-    def primary(self) -> Any:
-        if self.at_end():
-            raise ParseError("it ends where a term should follow")
-        if self.check("NUMBER"):
-            token = self.advance()
-            return expr.Literal(token.literal, token.lexeme)
-        return super().primary()
-
-
 def parse_sides(text: str) -> tuple[Node, Node]:
-    """What stands left and right of the tilde."""
+    """The trees for what stands left and right of the tilde in `text`."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
     try:
-        left, tilde, _ = text.partition("~")
-        if not tilde or not left.strip():
-            raise ParseError("it needs a response and a ~, as in y ~ x + (1|group)")
-        parser = _Parser(_Scanner(text.replace("−", "-")).scan(add_intercept=False))
-        tree = parser.parse()
-        if parser.check("PIPE"):
-            raise ParseError("a random term goes in brackets, as in y ~ x + (1|group)")
-        if not parser.at_end():
-            raise ParseError(
-                f"{parser.peek().lexeme!r} is out of place. Join terms with +, and put a column "
-                "name that has spaces or signs in `backticks`"
-            )
-        if not isinstance(tree, expr.Binary) or tree.operator.kind != "TILDE":
-            raise ParseError("its ~ must stand between the response and the terms")
-        return _node(tree.left, 0), _node(tree.right, 0)
-    except (ScanError, ParseError, RecursionError) as error:
+        before, tilde, _ = text.partition("~")
+        if not tilde or not before.strip():
+            raise SyntaxError("it needs a response and a ~, as in y ~ x + (1|group)")
+        parser = _Parser(text.replace("−", "-"))
+        left = parser.closed_by("~")
+        right = parser.expression(_RANKS.index(_SUM))
+        if parser.take("|", "||"):
+            raise SyntaxError("a random term goes in brackets, as in y ~ x + (1|group)")
+        parser.expect("")
+        return left, right
+    except (SyntaxError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise InputError(f"cannot read the formula {text[:200]!r}: {cause}") from None
 
 
-def _is_sum(tree: Any) -> bool:
-    return isinstance(tree, expr.Binary) and tree.operator.kind in ("PLUS", "MINUS")
-
-
-def _node(tree: Any, depth: int) -> Node:
+def _branch(kind: str, value: Any, args: list[Node], label: str) -> Node:
+    depth = 1 + max((argument.depth for argument in args), default=0)
     if depth > MAX_DEPTH:
         raise RecursionError
-    depth += 1
-    match tree:
-        case expr.Variable(name=name, level=None):
-            return Node("name", name.lexeme, (), name.lexeme)
-        case expr.Variable(name=name, level=expr.Literal(value=level)):
-            sides = Node("name", name.lexeme, (), name.lexeme), Node("constant", level, (), level)
-            return Node("operator", "==", sides, f"{name.lexeme}[{level}]")
-        case expr.QuotedName(expression=token):
-            return Node("name", token.literal, (), token.literal)
-        case expr.Literal(value=value, lexeme=lexeme):
-            return Node("constant", value, (), lexeme or str(value))
-        case expr.Grouping(expression=inside):
-            inner = _node(inside, depth)
-            return Node("brackets", None, (inner,), f"({inner.label})")
-        case expr.Assign(name=name, value=value):
-            inner = _node(value, depth)
-            return Node("keyword", name.name.lexeme, (inner,), f"{name.name.lexeme}={inner.label}")
-        case expr.Call(callee=expr.Variable(name=name, level=None), args=given):
-            args = tuple(_node(argument, depth) for argument in given)
-            label = f"{name.lexeme}({', '.join(argument.label for argument in args)})"
-            return Node("call", name.lexeme, args, label)
-        case expr.Unary(operator=sign, right=right):
-            inner = _node(right, depth)
-            return Node("sum", sign.lexeme, (inner,), sign.lexeme + inner.label)
-        case expr.Binary() if _is_sum(tree):
-            return _sum(tree, depth)
-        case expr.Binary(left=left, operator=token, right=right):
-            sides = _node(left, depth), _node(right, depth)
-            operator = "**" if token.kind == "STAR_STAR" else token.lexeme
-            joint = operator if token.kind in ("COLON", "PIPE") else f" {operator} "
-            return Node("operator", operator, sides, joint.join(side.label for side in sides))
-    raise ParseError("a bracket is out of place. Is a + missing before it?")
+    return Node(kind, value, tuple(args), label, depth)
 
 
-def _sum(tree: Any, depth: int) -> Node:
-    """a + b − c as one node, so that a thousand terms are not a thousand levels deep."""
-    signed = []
-    while _is_sum(tree):
-        signed.append((tree.operator.lexeme, _node(tree.right, depth)))
-        tree = tree.left
-    signs, args = zip(("+", _node(tree, depth)), *reversed(signed), strict=True)
-    label = " ".join(f"{sign} {node.label}" for sign, node in zip(signs, args, strict=True))
-    return Node("sum", "".join(signs), args, label[2:])
+def _call(function: str, args: list[Node]) -> Node:
+    return _branch("call", function, args, f"{function}({', '.join(a.label for a in args)})")
+
+
+class _Parser:
+    """Recursive descent. `tokens` holds each kind and text in reverse, and "" ends the formula."""
+
+    def __init__(self, text: str):
+        found = [(match.lastgroup, match[0]) for match in _TOKEN.finditer(text)]
+        for kind, token in found:
+            if kind == "unsupported":
+                raise SyntaxError(_ADVICE.get(token, f"{token} is not supported"))
+        self.tokens = [("sign", ""), *reversed(found)]
+
+    def take(self, *signs: str) -> str | None:
+        """Pass the next token and return it, if it is one of `signs`."""
+        return self.tokens.pop()[1] if self.tokens[-1][1] in signs else None
+
+    def expect(self, sign: str) -> None:
+        if (token := self.tokens.pop()[1]) != sign:
+            raise SyntaxError(
+                f"{token!r} is out of place. Join terms with +, and put a column name that has "
+                "spaces or signs in `backticks`"
+                if token
+                else f"it ends where a {sign} should follow"
+            )
+
+    def closed_by(self, sign: str) -> Node:
+        inner = self.expression()
+        self.expect(sign)
+        return inner
+
+    def expression(self, rank: int = 0) -> Node:
+        """Operands joined by the operators of `_RANKS[rank]`, or by tighter ones."""
+        if rank == len(_RANKS):
+            return self.power()
+        node, signs, summands = self.expression(rank + 1), "+", []
+        while sign := self.take(*_RANKS[rank]):
+            right = self.expression(rank + 1)
+            if sign in _SUM:
+                signs += sign
+                summands.append(right)
+            else:
+                joint = sign if sign in (":", "|", "||") else f" {sign} "
+                node = _branch("operator", sign, [node, right], node.label + joint + right.label)
+        if not summands:
+            return node
+        rest = "".join(f" {s} {term.label}" for s, term in zip(signs[1:], summands, strict=True))
+        return _branch("sum", signs, [node, *summands], node.label + rest)
+
+    def power(self) -> Node:
+        if sign := self.take(*_SUM):
+            inner = self.power()
+            return _branch("sum", sign, [inner], sign + inner.label)
+        base = self.operand()
+        if not self.take("^", "**"):
+            return base
+        exponent = self.power()
+        return _branch("operator", "**", [base, exponent], f"{base.label} ** {exponent.label}")
+
+    def operand(self) -> Node:
+        kind, token = self.tokens.pop()
+        if kind == "name":
+            return self.named(Node("name", token, (), token))
+        if kind == "quoted":
+            return Node("name", token[1:-1], (), token[1:-1])
+        if kind == "logical":
+            return Node("constant", token[0] == "T", (), token.capitalize())
+        if kind != "sign":
+            return Node("constant", token[1:-1] if kind == "text" else float(token), (), token)
+        if token == "{":
+            return _call("I", [self.closed_by("}")])
+        if token == "(":
+            inner = self.closed_by(")")
+            return _branch("brackets", None, [inner], f"({inner.label})")
+        raise SyntaxError(f"it {f'has {token!r}' if token else 'ends'} where a term should follow")
+
+    def named(self, name: Node) -> Node:
+        """A column, a call such as `log(x)`, or a level as in `outcome[cured]`."""
+        if self.take("["):
+            level = self.closed_by("]")
+            if level.args or not isinstance(level.value, str):
+                raise SyntaxError(f"{name.label}[…] takes a level's name, bare or in quotes")
+            sides = [name, Node("constant", level.value, (), level.value)]
+            return _branch("operator", "==", sides, f"{name.label}[{level.value}]")
+        if not self.take("("):
+            return name
+        args: list[Node] = []
+        while not self.take(")"):
+            if args:
+                self.expect(")" if self.tokens[-1][1] == "" else ",")
+            node = self.expression()
+            if node.kind == "name" and self.take("="):
+                inner = self.expression()
+                node = _branch("keyword", node.value, [inner], f"{node.label}={inner.label}")
+            args.append(node)
+        return _call(name.value, args)

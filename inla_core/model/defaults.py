@@ -12,10 +12,10 @@ from inla_core.numerics.arrays import Floats
 
 FIXED_SPREAD = 2.5
 """The default prior sd of a fixed effect, in link units for each sd of its covariate."""
-
-
 LOGIT_COR_SPREAD = 1.5
 """The default prior sd of a logit correlation, which leaves ρ close to uniform."""
+SD_MEAN = 2.0
+"""The default prior mean of a random effect's sd, in link units."""
 
 
 def _rounded(value: float) -> float:
@@ -32,7 +32,13 @@ def default_priors(
     fixed_names: Sequence[str],
     terms: Sequence[Term],
 ) -> dict[str, tuple[str, Prior]]:
-    """Weakly informative priors that follow the data's scale; docs/models.md states them."""
+    """Weakly informative priors that follow the data's scale. docs/models.md states them.
+
+    The arguments are the fields of a Model, with `family` looked up.
+
+    Returns:
+        For each internal parameter, the quantity that takes its prior, and that prior.
+    """
     centre, unit = family.link_scale(response, trials, offset)
     weights = trials / trials.sum()
     means = weights @ fixed
@@ -62,7 +68,7 @@ def default_priors(
     for name in sum((term.hyperparameters for term in terms), family.hyperparameters):
         kind, label = split_name(name)
         if kind == "log_prec":
-            rate = _rounded(0.5 * reaches.get(label, 1.0) / unit)
+            rate = _rounded(reaches.get(label, 1.0) / SD_MEAN / unit)
             priors[name] = f"sd[{label}]", Exponential(rate)
         else:
             priors[name] = name, Normal(0, sd=LOGIT_COR_SPREAD)

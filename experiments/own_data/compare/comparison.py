@@ -25,7 +25,14 @@ _RETIMED = 10.0
 
 @dataclass(frozen=True)
 class Outcome:
-    """One method's fit, or the error in its place."""
+    """One method's fit, or the error in its place.
+
+    Attributes:
+        label: The method, as the user named it.
+        posterior: The fit, or None if it failed.
+        seconds: The CPU time of the fit and its summary.
+        error: Why it failed.
+    """
 
     label: str
     posterior: Posterior | None
@@ -35,19 +42,30 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Comparison:
+    """Methods and chains on one model.
+
+    Attributes:
+        model: The model.
+        outcomes: Each method's fit.
+        chains: A shipped reference, or chains that were run now.
+        scores: Indexed by method and parameter. A failed method has NaN, and its error.
+        warnings: Those of the chains, of the data and of each method.
+    """
+
     model: Model
     outcomes: tuple[Outcome, ...]
     chains: Reference | Posterior
     scores: pd.DataFrame
-    """Indexed by method and parameter. A failed method has NaN, and its error."""
     warnings: tuple[str, ...]
 
     @property
     def stored(self) -> bool:
+        """Whether the chains are shipped ones."""
         return isinstance(self.chains, Reference)
 
     @property
     def diagnostics(self) -> Mapping[str, float]:
+        """The chains' R-hat, effective sample sizes, divergences and CPU time."""
         if isinstance(self.chains, Reference):
             return {**self.chains.diagnostics, "cpu_seconds": self.chains.cpu_seconds}
         return self.chains.diagnostics
@@ -63,7 +81,14 @@ class Comparison:
 
 
 def run_comparison(model: Model, methods: Sequence[Method], ess: int, stored: bool) -> Comparison:
-    """The methods go first, so that one that refuses the model does so before the long wait."""
+    """Score methods against chains. The methods go first, so a refusal comes before the long wait.
+
+    Args:
+        model: A model that was made from a formula.
+        methods: The methods to fit.
+        ess: The effective sample size that the chains must reach.
+        stored: Whether shipped chains may serve, where data and model are the same.
+    """
     assert model.source is not None
     tell("note", model.source.notes)
     announce_compilation()

@@ -37,6 +37,7 @@ def check_folder(folder: Path) -> None:
 
 
 def _finding(comparison: Comparison) -> str:
+    """The page's opening sentences: which methods are close to the chains, and which are not."""
     worst = {
         outcome.label: tables.worst_bias(comparison, outcome)
         for outcome in comparison.outcomes
@@ -57,6 +58,7 @@ def _finding(comparison: Comparison) -> str:
 
 
 def write_page(comparison: Comparison, data_name: str, folder: Path) -> Path:
+    """Write the page and its scores into `folder`, titled by `data_name`. Returns the page."""
     model = comparison.model
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

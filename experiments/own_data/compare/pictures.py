@@ -15,17 +15,21 @@ from inla_core.methods.copula import corrections
 from inla_core.model.families import FAMILIES
 
 MOST_PANELS = 12
+"""Fixed effects that are drawn: about a screenful."""
 _CORRECTIONS = {"copula": "thresholded", "copula-skew": "skew_thresholded"}
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure of the page: its `title`, its `caption` and the bytes of its `png`."""
+
     title: str
     caption: str
     png: bytes
 
 
 def pictures(comparison: Comparison) -> list[Picture]:
+    """The figures of a comparison's page, in order."""
     model, made = comparison.model, []
     over = "Each method's posterior density, over a histogram of the chains' draws."
     with style.drawing():

@@ -17,25 +17,23 @@ METRICS = {
 }
 
 
-def metric_cell(metric: str, value: float, failed: bool) -> str:
+def _metric_cell(metric: str, value: float, failed: bool) -> str:
     if failed:
         return "failed"
-    if metric == "coverage":
-        return f"{value:.1%}"
-    return decimal(value, 2)
+    return f"{value:.1%}" if metric == "coverage" else decimal(value, 2)
 
 
 def metric_rows(comparison: Comparison, metric: str) -> list[list[str]]:
     """A header, and then a row for each parameter with a cell for each method."""
     values, outcomes = comparison.scores[metric].to_dict(), comparison.outcomes
     return [["parameter", *(outcome.label for outcome in outcomes)]] + [
-        [name, *(metric_cell(metric, values[o.label, name], bool(o.error)) for o in outcomes)]
+        [name, *(_metric_cell(metric, values[o.label, name], bool(o.error)) for o in outcomes)]
         for name in comparison.model.parameters
     ]
 
 
 def worst_bias(comparison: Comparison, outcome: Outcome) -> tuple[float, str]:
-    """Over the fixed effects and θ, whose means always exist."""
+    """A method's largest bias and its parameter, among fixed effects and θ, whose means exist."""
     names = list(comparison.model.internal_parameters)
     bias = comparison.scores.xs(outcome.label)["bias"][names]
     return float(bias[name := bias.abs().idxmax()]), str(name)
@@ -64,6 +62,7 @@ def method_rows(comparison: Comparison) -> list[list[str]]:
 
 
 def chains_sentence(comparison: Comparison) -> str:
+    """How well the chains converged, and the least bias that they can show."""
     seen = comparison.diagnostics
     origin = "Shipped with inla-bench for these data and priors. " * comparison.stored
     return (
@@ -74,6 +73,7 @@ def chains_sentence(comparison: Comparison) -> str:
 
 
 def comparison_text(comparison: Comparison) -> str:
+    """What `compare` prints."""
     model = comparison.model
     about = {**facts(model), "Priors": prior_lines(model), "Chains": chains_sentence(comparison)}
     lines = headed(about)
@@ -83,6 +83,7 @@ def comparison_text(comparison: Comparison) -> str:
 
 
 def comparison_record(comparison: Comparison) -> dict[str, Any]:
+    """The JSON output of `compare`."""
     methods = [
         {
             "method": outcome.label,

@@ -6,6 +6,7 @@ import unicodedata
 from typing import Any
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "."})
+"""Cells that are missing in any column."""
 MISSING_NUMBER = frozenset({"na", "n/a", "n.a.", "nan", "null"})
 """In any letter case, but only among numbers. `None` is not here: it may as well mean zero."""
 ERRORS = frozenset({"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"})
@@ -28,7 +29,7 @@ _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9].*)?")
 
 
 def is_undecoded(cell: Any) -> bool:
-    """Whether it holds bytes that are not UTF-8."""
+    """Whether `cell` holds bytes that are not UTF-8."""
     return isinstance(cell, str) and not cell.isascii() and bool(_UNDECODED.search(cell))
 
 
@@ -48,7 +49,10 @@ def _windows_letter(found: re.Match[str]) -> str:
 
 
 def number(text: str, mark: str) -> float | None:
-    """The value with this decimal mark. The other mark, a space or ' may part the thousands."""
+    """The number that `text` spells with the decimal `mark`, or None.
+
+    The other mark, a space or ' may part the thousands.
+    """
     if not text.isascii():
         text = text.translate(_FULL_WIDTH)
     if _NUMBERS[mark].fullmatch(text):
@@ -57,7 +61,7 @@ def number(text: str, mark: str) -> float | None:
 
 
 def decimal_mark(text: str) -> str | None:
-    """The mark under which this is a number, if it is one under just one of the two."""
+    """The decimal mark under which `text` is a number, if it is one under just one of the two."""
     point, comma = number(text, "."), number(text, ",")
     if (point is None) == (comma is None):
         return None
@@ -65,6 +69,7 @@ def decimal_mark(text: str) -> str | None:
 
 
 def iso_date(text: str) -> datetime.datetime | None:
+    """The date or time that `text` spells as in 2024-01-31, or None."""
     try:
         return datetime.datetime.fromisoformat(text) if _ISO_DATE.fullmatch(text) else None
     except ValueError:

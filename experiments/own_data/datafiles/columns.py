@@ -13,11 +13,20 @@ from experiments.own_data.datafiles import cells
 from inla_core import InputError
 
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)([.,]0{1,2})?")
+_ENOUGH_VOTES = 1000
+"""Once so many cells show one decimal mark, the rest of the column is not asked."""
 
 
 @dataclass(frozen=True)
 class RawColumn:
-    """Row j, which the file numbers `rows[j]`, holds `distinct[codes[j]]`."""
+    """A column as the file holds it: row j has `distinct[codes[j]]`.
+
+    Attributes:
+        name: Its name in the formula.
+        distinct: Each different cell, once.
+        codes: Each row's place in `distinct`.
+        rows: Each row's number in the file.
+    """
 
     name: str
     distinct: list[Any]
@@ -25,19 +34,25 @@ class RawColumn:
     rows: NDArray[Any]
 
     def cell(self, code: int) -> str:
+        """Where `distinct[code]` first stands and what it holds, for a message."""
         row = self.rows[np.argmax(self.codes == code)]
         return f"column {self.name}, row {row}, has {cells.clean(self.distinct[code])!r}"
 
 
 @dataclass
 class Conventions:
-    """What is known of how the file writes numbers, and notes on what was assumed."""
+    """What is known of how the file writes numbers.
+
+    Attributes:
+        decimal: The decimal mark that the user gave.
+        separator: What parts a text file's cells.
+        seen: The decimal marks that the file's first rows show beyond doubt.
+        notes: What was assumed so far.
+    """
 
     decimal: str | None = None
-    """The mark that the user gave."""
     separator: str = ""
     seen: set[str] = field(default_factory=set)
-    """The decimal marks that the file's first rows show beyond doubt."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -45,6 +60,11 @@ def typed(column: RawColumn, as_label: bool, conventions: Conventions) -> NDArra
     """Floats for a column of numbers, and otherwise objects, with None where a cell is missing.
 
     A word among numbers stays a word beside them, for the formula to refuse by its row.
+
+    Args:
+        column: The cells.
+        as_label: Whether the formula uses them only as names, so that 01 and 1 differ.
+        conventions: How the file writes numbers.
     """
     values = [cells.clean(cell) for cell in column.distinct]
     texts = {k: value for k, value in enumerate(values) if isinstance(value, str)}
@@ -103,7 +123,7 @@ def _decimal_mark(column: RawColumn, texts: dict[int, str], conventions: Convent
     for code, text in marked.items():
         if mark := cells.decimal_mark(text):
             votes[mark] += 1
-            if votes[mark] > 1000:
+            if votes[mark] > _ENOUGH_VOTES:
                 break
         elif doubtful is None and cells.number(text, ".") is not None:
             doubtful = code
@@ -128,5 +148,6 @@ def _decimal_mark(column: RawColumn, texts: dict[int, str], conventions: Convent
 
 
 def marks_in(rows: Sequence[Sequence[Any]]) -> set[str]:
+    """The decimal marks that the cells of `rows` show beyond doubt."""
     texts = {cells.clean(cell) for row in rows for cell in row if isinstance(cell, str)}
     return {mark for text in texts if (mark := cells.decimal_mark(text))}

@@ -28,6 +28,14 @@ _CODE_PAGE = "Text that is not UTF-8 was read as Windows-1252. --encoding names 
 def read_delimited(
     file: BinaryIO, wanted: Sequence[str], conventions: Conventions, encoding: str | None
 ) -> list[RawColumn]:
+    """The columns called `wanted` in a text file.
+
+    Args:
+        file: The open file.
+        wanted: The names of the columns.
+        conventions: Gains the separator, the decimal marks seen, and notes.
+        encoding: The code page that the user named, if any.
+    """
     found = _encoding(file.read(4096), encoding)
     _check_length(file)
     errors = "surrogateescape" if found.startswith("utf-8") and not encoding else "strict"
@@ -48,6 +56,7 @@ def read_delimited(
 
 
 def _encoding(start: bytes, given: str | None) -> str:
+    """From a byte-order mark, the user's word, or the zero bytes that UTF-16 puts in ASCII."""
     if given:
         try:
             "".encode(given)
@@ -113,6 +122,7 @@ def _checked(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 def _read(
     head: list[str], rest: Iterable[str], wanted: Sequence[str], conventions: Conventions
 ) -> list[RawColumn]:
+    """Try each separator on the first lines, and read all rows with the one that fits best."""
     layouts: list[tuple[Header, str, list[list[str]]]] = []
     for separator in SEPARATORS:
         try:

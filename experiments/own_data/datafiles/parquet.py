@@ -18,6 +18,7 @@ from inla_core.limits import check_limit
 def read_parquet(
     file: BinaryIO, wanted: Sequence[str], notes: list[str]
 ) -> list[RawColumn | pd.Series]:
+    """The columns called `wanted` in an open Parquet `file`. `notes` gains what was assumed."""
     try:
         stored = pq.ParquetFile(file)
         check_limit("rows", stored.metadata.num_rows)

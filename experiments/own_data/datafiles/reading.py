@@ -24,10 +24,15 @@ _OTHER_FORMATS = {
 
 
 class DataFile(NamedTuple):
+    """What was read from a file.
+
+    Attributes:
+        frame: The formula's columns, indexed by the row numbers that a spreadsheet would show.
+        notes: What was assumed or left out.
+    """
+
     frame: pd.DataFrame
-    """The formula's columns, indexed by the row numbers that a spreadsheet would show."""
     notes: tuple[str, ...]
-    """What was assumed or left out."""
 
 
 def read_data(
@@ -38,7 +43,15 @@ def read_data(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> DataFile:
-    """The formula's columns show which row is the header. No other column can cause an error."""
+    """Read a formula's columns, whose names show which row is the header. No other is looked at.
+
+    Args:
+        path: A CSV, TSV, xlsx or Parquet file.
+        formula: The model's formula.
+        sheet: A workbook's sheet, where several have the columns.
+        decimal: The decimal mark, where the file leaves it in doubt.
+        encoding: A text file's code page, where it is not Unicode or Windows-1252.
+    """
     parsed = parse_formula(formula)
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal takes . or , and not {decimal!r}")

@@ -30,13 +30,21 @@ _FOOT = 50
 
 @dataclass(frozen=True)
 class Header:
+    """The row that names the columns.
+
+    Attributes:
+        position: Its place among the file's rows, from 0.
+        names: Its cells.
+        matches: How many of the wanted columns it has.
+    """
+
     position: int
     names: list[str]
     matches: int
-    """How many of the wanted columns it has."""
 
     @property
     def rank(self) -> tuple[int, int]:
+        """The better of two headers has more of the wanted columns, and then more names."""
         return self.matches, sum(map(bool, self.names))
 
 
@@ -53,7 +61,7 @@ def _key(name: str) -> str:
 
 
 def find_header(head: Sequence[Sequence[Any]], wanted: Sequence[str]) -> Header | None:
-    """The row that names most of the wanted columns. Among equals, the first that is no title."""
+    """The row of `head` that names most of `wanted`. Among equals, the first that is no title."""
     keys, widths = set(map(_key, wanted)), [len(_filled(row)) for row in head]
     widest = max(widths, default=0)
     if not widest:
@@ -67,7 +75,7 @@ def find_header(head: Sequence[Sequence[Any]], wanted: Sequence[str]) -> Header 
 
 
 def locate(names: Sequence[str], wanted: Sequence[str], notes: list[str]) -> list[int]:
-    """Each wanted column's position. Letter case is let go where nothing matches exactly."""
+    """Where each of `wanted` is in `names`. Failing an exact match, case is let go, in `notes`."""
     positions = []
     for name in wanted:
         found = [k for k, have in enumerate(names) if have == cells.clean(name)]
@@ -92,7 +100,15 @@ def read_columns(
     notes: list[str],
     separator: str = "",
 ) -> list[RawColumn]:
-    """`rows` starts at the top of the file. With a separator, each must have the header's width."""
+    """The cells below the header, without blank rows, or totals and remarks at the foot.
+
+    Args:
+        rows: Every row, from the top of the file.
+        header: The header among them.
+        wanted: The names of the columns to keep.
+        notes: Gains what was left out.
+        separator: That of a text file, whose rows must all be as wide as the header.
+    """
     positions, width = locate(header.names, wanted, notes), len(header.names)
     distinct: list[dict[Any, int]] = [{} for _ in wanted]
     codes, numbers = [array("i") for _ in wanted], array("i")

@@ -33,6 +33,14 @@ _DAMAGE = (
 def read_workbook(
     file: BinaryIO, wanted: Sequence[str], conventions: Conventions, sheet: str | None
 ) -> list[RawColumn]:
+    """The columns called `wanted` in an xlsx workbook.
+
+    Args:
+        file: The open file.
+        wanted: The names of the columns.
+        conventions: Gains the decimal marks seen in cells of text, and notes.
+        sheet: The sheet to read. By default it is the one that has the columns.
+    """
     try:
         # openpyxl warns of styles and extensions that it skips, which hold no data.
         with (

@@ -26,7 +26,7 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def check_output(path: Path, header: Sequence[str]) -> None:
-    """Refuse, before the work, a path that cannot be written or that holds something else."""
+    """Refuse, before the work, a `path` that is unwritable, or whose `header` is another."""
     if path.is_dir() or not path.parent.is_dir():
         cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
         raise InputError(f"cannot write {path}: {cause}")
@@ -43,4 +43,5 @@ def check_output(path: Path, header: Sequence[str]) -> None:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write `table` to `path` in UTF-8, with its index as the first columns."""
     path.write_text(csv_text(table), encoding="utf-8", newline="")
