@@ -141,7 +141,7 @@ def _parse(text: str, named_forms: tuple[tuple[str, TermForm], ...]) -> Formula:
     forms = dict(named_forms)
     left, right = parse_sides(text)
     response = _response(left.bare)
-    fixed, offsets, random = [], [], []
+    fixed, offsets, random = [], list[Node](), []
     for product in _linear(right):
         special = [node for node in product if _is_bar(node) or node.calls("offset", *forms)]
         if not special:
