@@ -19,7 +19,6 @@ from inla_core.latent.field import Field
 from inla_core.latent.newton import find_mode
 from inla_core.methods.ep import ep
 from inla_core.methods.laplace import laplace
-from inla_core.model.families import FAMILIES
 from inla_core.model.hyperprior import initial_theta
 from inla_core.numerics.arrays import Floats
 from inla_core.posterior import Draws
@@ -98,7 +97,7 @@ def non_centred(coordinates: Coordinates) -> Coordinates:
 
 def _linearised(model: Model, eta: Floats, theta: Floats) -> tuple[Floats, Floats]:
     """Each row's −d² and d¹, averaged over draws."""
-    family = FAMILIES[model.family]
+    family = model.likelihood
     data = family.data(model.response, model.trials)
     own = theta[:, theta.shape[1] - len(family.hyperparameters) :]
     weight, score = np.zeros((2, len(model.response)))

@@ -54,7 +54,7 @@ class NewRows(NamedTuple):
     positions: Ints
     fixed: Floats
     offset: Floats
-    terms: tuple[tuple[Labels, Floats], ...]
+    terms: tuple[TermColumns, ...]
     warnings: tuple[str, ...]
 
 
@@ -115,7 +115,7 @@ class Source:
                     "as constant or collinear, which counts as zero."
                 )
             fixed = fixed[:, coding.aliasing.kept]
-        terms = tuple(term_columns(term, made, scope)[2:4] for term, made in coding.terms)
+        terms = tuple(term_columns(term, made, scope) for term, made in coding.terms)
         offset = offset_of(coding.formula, scope)
         return NewRows(rows.positions, fixed, offset, terms, tuple(warnings))
 

@@ -11,7 +11,6 @@ from inla_core.errors import FitError
 from inla_core.latent import rows
 from inla_core.latent.pattern import analyse
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
 from inla_core.numerics import triangular
 from inla_core.numerics.arrays import Floats, Indices, lower_triangle
 from inla_core.numerics.compiled import kernel
@@ -38,7 +37,7 @@ class Field:
     """All that does not depend on θ. The effects u stand in the factorisation's order."""
 
     def __init__(self, model: Model):
-        self.model, self.family = model, FAMILIES[model.family]
+        self.model, self.family = model, model.likelihood
         level = model.terms[0].index if model.terms else np.zeros(len(model.response))
         self.rows = order = np.argsort(level, kind="stable")
         """The model's rows in the order used here, which reads the effects in sequence."""
@@ -110,7 +109,9 @@ class Field:
     def split(self, x: Floats) -> tuple[Floats, ...]:
         """Each term's effects, shaped (…, levels, effects), from vectors x in the last axis."""
         return tuple(
-            x[..., self.count + position].reshape(*x.shape[:-1], len(term.levels), -1)
+            x[..., self.count + position[: term.size - term.hidden]].reshape(
+                *x.shape[:-1], len(term.levels), -1
+            )
             for term, position in zip(self.model.terms, self.positions, strict=True)
         )
 

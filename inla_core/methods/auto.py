@@ -8,7 +8,6 @@ from inla_core.methods.ep import ep
 from inla_core.methods.laplace import laplace
 from inla_core.methods.quadrature import quadrature
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
 from inla_core.posterior import Posterior
 
 MOST_FIXED = 50
@@ -29,7 +28,7 @@ def auto(model: Model) -> Posterior:
 
     The posterior's `method` is the one taken, and its notes say why.
     """
-    if FAMILIES[model.family].quadratic:
+    if model.likelihood.quadratic:
         return _noted(laplace(model), "it is exact for this family")
     if not (reason := refusal(model) or _too_costly(model)):
         try:

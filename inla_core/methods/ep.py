@@ -4,7 +4,6 @@ from inla_core.integration import Target, integrate
 from inla_core.latent.ep import ExpectationPropagation
 from inla_core.latent.laplace import Laplace
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
 from inla_core.posterior import Posterior
 from inla_core.posterior.mixing import mix
 
@@ -16,5 +15,5 @@ def ep(model: Model) -> Posterior:
     errs where a few binary rows share a large effect.
     """
     # A Gaussian likelihood is its own site, so the fixed point is the Laplace approximation.
-    method = Laplace(model) if FAMILIES[model.family].quadratic else ExpectationPropagation(model)
+    method = Laplace(model) if model.likelihood.quadratic else ExpectationPropagation(model)
     return mix("ep", method, integrate(Target(model, method)))

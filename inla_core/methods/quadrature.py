@@ -21,7 +21,6 @@ from inla_core.latent.clusters.quick import PROPOSAL_DF
 from inla_core.methods.laplace import laplace
 from inla_core.methods.options import positive_option
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
 from inla_core.numerics.sobol import refitted
 from inla_core.numerics.weights import choose
 from inla_core.posterior import Draws, Posterior
@@ -63,7 +62,7 @@ def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
     tolerance = positive_option("tolerance", tolerance)
     if reason := refusal(model):
         raise InputError(f"quadrature cannot fit this model: {reason}. Use auto, ep or mcmc")
-    if FAMILIES[model.family].quadratic:
+    if model.likelihood.quadratic:
         # Every cluster's integral, and β's, is Gaussian, and the Laplace approximation is exact.
         return replace(laplace(model), method="quadrature")
     clusters = Clusters(model)

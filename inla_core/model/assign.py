@@ -1,79 +1,104 @@
 """Put one prior on every parameter of a model: the user's where given, and a default elsewhere."""
 
 import difflib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from inla_core.errors import InputError
-from inla_core.model.priors import Exponential, Gamma, Normal, Prior, Wishart, parse_prior
-from inla_core.model.scales import split_name
-from inla_core.model.terms import Grouped, Term
+from inla_core.model.priors import Normal, Prior, parse_prior
+from inla_core.model.scales import POSITIVE, split_name
+from inla_core.model.terms import Term
+
+_Places = dict[tuple[str, str], tuple[str, ...]]
+"""For a quantity and the support of a prior that it takes, the parameters which that prior sets."""
+
+_MOST_LISTED = 40
+"""An error lists this many quantities, from the end, where the hyperparameters are."""
 
 
-def assign_priors(
-    given: Mapping[str, Prior | str],
-    fixed_names: tuple[str, ...],
-    terms: Sequence[Term],
-    hyperparameters: tuple[str, ...],
-    defaults: Callable[[], dict[str, tuple[str, Prior]]],
-) -> dict[str, Prior]:
-    """The priors in force, keyed by quantity, in the order of the model's parameters."""
-    internal = fixed_names + hyperparameters
-    quantities = {name: name for name in internal} | _positive_quantities(hyperparameters)
-    chosen: dict[str, tuple[str, Prior]] = {}
-    shared = None
-    for written, text in given.items():
-        quantity, prior = str(written).strip(), parse_prior(text)
-        if quantity == "fixed" and isinstance(prior, Normal):
-            shared = prior
-        if quantity == "fixed" and shared and "fixed" not in quantities:
-            continue
-        for name in _covered(terms, quantities, quantity, prior):
-            if name in chosen:
-                raise InputError(
-                    f"the priors on {chosen[name][0]} and {quantity} both set {name}. Keep one"
-                )
-            chosen[name] = quantity, prior
-    if shared:
-        chosen = {name: (name, shared) for name in fixed_names} | chosen
-    if len(chosen) < len(internal):
-        chosen = defaults() | chosen
-    return dict(chosen[name] for name in internal)
+class Priors(Mapping[str, Prior]):
+    """The priors in force, read-only, keyed by quantity and in the order of the parameters.
+
+    Args:
+        given: The user's priors, as text or objects. "fixed" stands for every fixed effect.
+        fixed_names: The names of the fixed effects.
+        terms: The random terms.
+        hyperparameters: The names of θ.
+        defaults: Gives each parameter's default quantity and prior. Called only if one is needed.
+
+    Attributes:
+        covers: For each quantity, the fixed effect or the θ that its prior sets.
+    """
+
+    def __init__(
+        self,
+        given: Mapping[str, Prior | str],
+        fixed_names: tuple[str, ...],
+        terms: Sequence[Term],
+        hyperparameters: tuple[str, ...],
+        defaults: Callable[[], dict[str, tuple[str, Prior]]],
+    ):
+        names, places = fixed_names + hyperparameters, _places(fixed_names, terms, hyperparameters)
+        chosen: dict[str, tuple[str, Prior]] = {}
+        shared = None
+        for written, text in given.items():
+            quantity, prior = str(written).strip(), parse_prior(text)
+            if quantity == "fixed" and isinstance(prior, Normal):
+                shared = prior
+            if quantity == "fixed" and shared and "fixed" not in names:
+                continue
+            if (quantity, prior.support) not in places:
+                raise InputError(_misplaced(places, quantity, prior))
+            for name in places[quantity, prior.support]:
+                if name in chosen:
+                    raise InputError(
+                        f"the priors on {chosen[name][0]} and {quantity} both set {name}. Keep one"
+                    )
+                chosen[name] = quantity, prior
+        if shared:
+            chosen = {name: (name, shared) for name in fixed_names} | chosen
+        if len(chosen) < len(names):
+            chosen = defaults() | chosen
+        self._priors = dict(chosen[name] for name in names)
+        self.covers = {name: places[name, prior.support] for name, prior in self._priors.items()}
+
+    def __getitem__(self, quantity: str) -> Prior:
+        return self._priors[quantity]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._priors)
+
+    def __len__(self) -> int:
+        return len(self._priors)
+
+    def __repr__(self) -> str:
+        return repr({quantity: str(prior) for quantity, prior in self.items()})
 
 
-def _positive_quantities(hyperparameters: Sequence[str]) -> dict[str, str]:
-    """Each precision, sd and variance, with the internal parameter behind it."""
-    quantities: dict[str, str] = {}
-    for name in hyperparameters:
+def _places(fixed: tuple[str, ...], terms: Sequence[Term], theta: tuple[str, ...]) -> _Places:
+    places: _Places = {(name, "real"): (name,) for name in fixed + theta}
+    for name in theta:
         kind, label = split_name(name)
-        if kind == "log_prec":
-            quantities |= {f"{scale}[{label}]": name for scale in ("prec", "sd", "var")}
-    return quantities
+        for scale, (internal, _) in POSITIVE.items():
+            if internal == kind:
+                places[f"{scale}[{label}]", "positive"] = (name,)
+    for term in terms:
+        places |= term.joint_priors()
+    return places
 
 
-def _covered(
-    terms: Sequence[Term], quantities: dict[str, str], quantity: str, prior: Prior
-) -> tuple[str, ...]:
-    """The internal parameters that a prior on `quantity` sets."""
-    if isinstance(prior, Wishart):
-        for term in terms:
-            paired = isinstance(term, Grouped) and len(term.effects) == 2
-            if paired and quantity == f"prec[{term.group}]":
-                return term.hyperparameters
-        raise InputError(
-            f"a Wishart prior cannot go on {quantity}: it belongs on prec[group] of a term "
-            "with two correlated effects, such as (1 + t|group)"
-        )
-    if quantity not in quantities and quantity != "fixed":
-        near = difflib.get_close_matches(quantity, [*quantities, "fixed"], n=1)
-        hint = f"Did you mean {near[0]}? " if near else ""
-        names = ", ".join(["fixed", *list(quantities)[-40:]])
-        raise InputError(f"the model has no quantity {quantity!r}. {hint}Priors go on: {names}")
-    real = quantities.get(quantity, quantity) == quantity
-    if real and not isinstance(prior, Normal):
-        raise InputError(f"{quantity} can be negative, so it takes a normal prior, not {prior}")
-    if not real and not isinstance(prior, Gamma | Exponential):
-        raise InputError(
+def _misplaced(places: _Places, quantity: str, prior: Prior) -> str:
+    """Why this prior cannot go on this quantity, and what can."""
+    if prior.misplaced:
+        return prior.misplaced.format(quantity)
+    if quantity == "fixed" or (quantity, "real") in places:
+        return f"{quantity} can be negative, so it takes a normal prior, not {prior}"
+    if (quantity, "positive") in places:
+        return (
             f"{quantity} is positive, so it takes a gamma or exponential prior, not {prior}. "
-            f"A normal prior can go on {quantities[quantity]}"
+            f"A normal prior can go on {places[quantity, 'positive'][0]}"
         )
-    return (quantities[quantity],)
+    quantities = list(dict.fromkeys(name for name, _ in places))
+    near = difflib.get_close_matches(quantity, [*quantities, "fixed"], n=1)
+    hint = f"Did you mean {near[0]}? " if near else ""
+    names = ", ".join(["fixed", *quantities[-_MOST_LISTED:]])
+    return f"the model has no quantity {quantity!r}. {hint}Priors go on: {names}"

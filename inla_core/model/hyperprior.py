@@ -1,71 +1,39 @@
 """The prior of θ on the internal scale, Jacobians included, and the tails that it leaves."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
-from inla_core.model.priors import Exponential, Gamma, Normal, Wishart
-from inla_core.model.scales import SCALES, Scale, derived_names, split_name
+from inla_core.model.scales import POSITIVE, SCALES, Scale, derived_names, split_name
 from inla_core.model.terms import Term
 from inla_core.numerics.arrays import Floats
 
-_POWERS = {"prec": 1.0, "sd": -0.5, "var": -1.0}
-"""Each positive quantity is exp(power × log precision)."""
-
-
-def _normal(prior: Normal, axis: int, theta: Sequence[float]) -> float:
-    return -0.5 * ((theta[axis] - prior.mean) ** 2 / prior.var + math.log(2 * math.pi * prior.var))
-
-
-def _gamma(prior: Gamma | Exponential, power: float, axis: int, theta: Sequence[float]) -> float:
-    scaled = power * theta[axis] + math.log(prior.rate)
-    jacobian = math.log(abs(power))
-    return prior.shape * scaled - math.exp(min(scaled, 700)) - math.lgamma(prior.shape) + jacobian
-
-
-def _wishart(prior: Wishart, axis: int, theta: Sequence[float]) -> float:
-    """The Jacobian from the precision matrix P to θ is |P|³ (τ₀τ₁)^(−3/2) (1 − ρ²)/2."""
-    first, second, logit_cor = theta[axis : axis + 3]
-    df, (first_rate, second_rate) = prior.df, prior.inverse_scale
-    inflation = math.cosh(logit_cor / 2) ** 2
-    trace = inflation * (first_rate * math.exp(first) + second_rate * math.exp(second))
-    constant = df / 2 * math.log(first_rate * second_rate / 4) - math.log(2 * math.sqrt(math.pi))
-    constant -= math.lgamma(df / 2) + math.lgamma((df - 1) / 2)
-    return constant + df / 2 * (first + second) + (df + 1) / 2 * math.log(inflation) - trace / 2
-
 
 class Hyperprior:
-    def __init__(self, model: Model):
-        names = model.hyperparameters
-        self._parts: list[Callable[[Sequence[float]], float]] = []
-        self.modes = np.zeros(len(names))
-        """Where the prior of each θ peaks."""
-        self.tails = np.full(len(names), np.inf)
-        """For each log precision, the a in P(σ > s) ~ s⁻ᵃ."""
-        for quantity, prior in model.priors.items():
-            if quantity in model.fixed_names:
-                continue
-            kind, label = split_name(quantity)
-            if isinstance(prior, Wishart):
-                axis = names.index(f"logit_cor[{label}]") - 2
-                self._parts.append(partial(_wishart, prior, axis))
-                self.modes[axis : axis + 2] = np.log((prior.df - 1) / np.array(prior.inverse_scale))
-                self.tails[axis : axis + 2] = prior.df - 1
-            elif isinstance(prior, Normal):
-                self._parts.append(partial(_normal, prior, axis := names.index(quantity)))
-                self.modes[axis] = prior.mean
-            else:
-                axis = names.index(f"log_prec[{label}]")
-                self._parts.append(partial(_gamma, prior, _POWERS[kind], axis))
-                self.modes[axis] = math.log(prior.shape / prior.rate) / _POWERS[kind]
-                self.tails[axis] = 2 * prior.shape if kind == "prec" else np.inf
+    """The joint prior π(θ) of a model: the product of its priors on hyperparameters.
 
-    def log_density(self, theta: Sequence[float]) -> float:
-        return sum(part(theta) for part in self._parts)
+    Attributes:
+        modes: Where the prior of each θ peaks.
+        spreads: The prior sd of each θ.
+        tails: For each log precision, the a in P(σ > s) ~ s⁻ᵃ; inf for a lighter tail.
+    """
+
+    def __init__(self, model: Model):
+        self._parts, outlines = [], []
+        for quantity, prior in list(model.priors.items())[len(model.fixed_names) :]:
+            covered = model.covered_by(quantity)
+            first = model.hyperparameters.index(covered[0])
+            _, power = POSITIVE.get(split_name(quantity)[0], ("", 1.0))
+            self._parts.append((prior, slice(first, first + len(covered)), power))
+            outlines += prior.outline(len(covered), power)
+        self.modes, self.spreads, self.tails = np.reshape(outlines, (-1, 3)).T.copy()
+
+    def log_density(self, theta: Any) -> Any:
+        """log π(θ): a float for one point, or an array for points shaped (points, dimensions)."""
+        columns: Any = theta.T if isinstance(theta, np.ndarray) else theta
+        return sum(prior.log_density(columns[span], power) for prior, span, power in self._parts)
 
 
 def tail_indices(model: Model) -> Floats:
@@ -74,7 +42,7 @@ def tail_indices(model: Model) -> Floats:
     As σ grows, a level's likelihood falls like 1/σ if its rows bound the effect on both sides, and
     levels off if they do not. The posterior's tail is the prior's, times 1/σ for each bound level.
     """
-    priors, family = Hyperprior(model).tails, FAMILIES[model.family]
+    priors, family = Hyperprior(model).tails, model.likelihood
     below, above = family.bounded(model.response, model.trials)
     effects = {
         axis: (term, column)
@@ -115,8 +83,8 @@ def derived_tails(model: Model) -> dict[str, tuple[str, Scale, float]]:
 
 
 def initial_theta(model: Model) -> Floats:
-    """No correlation, and each effect about one unit of the link's scale."""
-    _, unit = FAMILIES[model.family].link_scale(model.response, model.trials, model.offset)
+    """Where a search for θ starts: no correlation, and effects of about one unit on the link."""
+    _, unit = model.likelihood.link_scale(model.response, model.trials, model.offset)
     theta = np.full(len(model.hyperparameters), -2 * math.log(unit))
     for term, span in zip(model.terms, model.theta_spans, strict=True):
         squares = np.mean(term.values**2, axis=0)

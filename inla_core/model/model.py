@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,40 +15,41 @@ from numpy.typing import ArrayLike, NDArray
 from inla_core.errors import InputError
 from inla_core.formula import INTERCEPT, Source, read_formula
 from inla_core.limits import check_limit
-from inla_core.model.assign import assign_priors
+from inla_core.model.assign import Priors
 from inla_core.model.defaults import default_priors
-from inla_core.model.families import FAMILIES, family_named
+from inla_core.model.families import Family, family_named
 from inla_core.model.priors import Prior
-from inla_core.model.scales import derived_names, split_name
-from inla_core.model.terms import TERMS, Term
+from inla_core.model.scales import derived_names
+from inla_core.model.terms import FORMS, TERMS, Term
 from inla_core.numerics.arrays import Floats, frozen_floats
-
-
-class _Priors(Mapping[str, Prior]):
-    """A read-only mapping that, unlike a mapping proxy, can be sent to a worker."""
-
-    def __init__(self, priors: dict[str, Prior]):
-        self._priors = priors
-
-    def __getitem__(self, quantity: str) -> Prior:
-        return self._priors[quantity]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._priors)
-
-    def __len__(self) -> int:
-        return len(self._priors)
-
-    def __repr__(self) -> str:
-        return repr({quantity: str(prior) for quantity, prior in self.items()})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A latent Gaussian model: η = fixed @ β + the terms' effects + offset.
+    """A latent Gaussian model. Row j's response follows `family`, given its linear predictor
 
-    Make one with `from_formula` or `from_arrays`. `priors` holds the prior in force on every
-    parameter, defaults included. `trials` is 1 outside the binomial family.
+        ηⱼ = fixed[j] @ β + what each of `terms` adds + offset[j].
+
+    β and the terms' effects make up the paper's latent field x, which is Gaussian given the
+    hyperparameters θ. Make a model with `from_formula` or `from_arrays`. Its arrays are read-only.
+
+    Attributes:
+        response: Each row's response y. For the binomial family, its number of successes.
+        family: The name of the likelihood: "binomial", "poisson" or "gaussian".
+        fixed: The design of the fixed effects β, shaped (rows, fixed effects).
+        fixed_names: The name of each column of `fixed`.
+        terms: The random terms, such as `Grouped` and `AR1`.
+        priors: The prior in force on every parameter, defaults included, keyed by the quantity
+            that it is put on: a fixed effect's name, or the like of "sd[id]".
+        trials: Each row's number of trials, which is 1 outside the binomial family.
+        offset: The known part of each row's η.
+        formula: The formula that made the model, if one did.
+        source: What that formula took from its frame: the rows used, and the coding of new rows.
+
+    Example:
+        >>> model = Model.from_formula("y ~ x + (1|id)", frame, priors={"sd[id]": "exponential(1)"})
+        >>> model.parameters
+        ('Intercept', 'x', 'log_prec[id]', 'sd[id]', 'var[id]')
     """
 
     response: Floats
@@ -61,10 +62,9 @@ class Model:
     offset: Floats
     formula: str | None = None
     source: Source | None = None
-    """How a formula made this model from a frame: the rows used, and the coding of new rows."""
 
     def __post_init__(self) -> None:
-        family = family_named(self.family)
+        family = self.likelihood
         response = frozen_floats(self.response, "the response", (None,))
         rows, names = len(response), tuple(map(str, self.fixed_names))
         if not rows:
@@ -93,8 +93,8 @@ class Model:
         family.check(self.response, self.trials)
         design = self.response, self.trials, self.offset, self.fixed, names, self.terms
         defaults = partial(default_priors, family, *design)
-        priors = assign_priors(self.priors, names, self.terms, self.hyperparameters, defaults)
-        vars(self).update(priors=_Priors(priors))
+        priors = Priors(self.priors, names, self.terms, self.hyperparameters, defaults)
+        vars(self).update(priors=priors)
 
     @classmethod
     def from_arrays(
@@ -109,7 +109,21 @@ class Model:
         trials: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> "Model":
-        """`fixed` has a column for each fixed effect, and is an intercept alone if omitted."""
+        """A model from plain arrays.
+
+        Args:
+            response: Each row's response.
+            fixed: A column for each fixed effect. If omitted, an intercept alone.
+            terms: The random terms, as from `Grouped.from_labels` or `AR1.from_times`.
+            fixed_names: The names of the columns of `fixed`. If omitted, x0, x1 and so on.
+            family: The name of the likelihood.
+            priors: Priors by quantity, as text or objects. The rest take defaults.
+            trials: The binomial's number of trials, for each row or for all. If omitted, 1.
+            offset: The known part of η, for each row or for all. If omitted, 0.
+
+        Example:
+            >>> Model.from_arrays(y, terms=[Grouped.from_labels("id", ids)], family="poisson")
+        """
         response = frozen_floats(response, "the response", (None,))
         rows = len(response)
         if fixed is None:
@@ -141,39 +155,54 @@ class Model:
         family: str = "binomial",
         priors: Mapping[str, Any] | None = None,
     ) -> "Model":
-        """Read an lme4 formula against a data frame."""
-        columns = read_formula(formula, frame, family, family_named(family).check, priors)
+        """A model from an lme4 formula and a data frame.
+
+        Args:
+            formula: As in "y ~ t*x + (1|id)". docs/models.md has the language.
+            frame: The data. A row that lacks a value which the formula needs is dropped.
+            family: The name of the likelihood.
+            priors: Priors by quantity, as text or objects. The rest take defaults.
+        """
+        columns = read_formula(formula, frame, family, family_named(family).check, priors, FORMS)
         terms = tuple(TERMS[term.kind].from_columns(term) for term in columns.terms)
         fields: dict[str, Any] = columns._asdict() | {"terms": terms}
         return cls(**fields, family=family, formula=formula)
 
     def with_response(self, response: ArrayLike) -> "Model":
         """The same design and the same priors, with other responses."""
-        changes: dict[str, Any] = {"response": response}
-        return dataclasses.replace(self, **changes)
+        return dataclasses.replace(self, response=cast(Floats, response))
 
     def restricted(self, rows: Any, terms: Sequence[Term], offset: Floats | None = None) -> "Model":
-        """Some rows of this model, with `terms` that have some of its terms' names and priors."""
-        names = {name for term in terms for name in term.hyperparameters}
-        priors = {
-            quantity: prior
-            for quantity, prior in self.priors.items()
-            if quantity in self.fixed_names
-            or quantity in names
-            or f"log_prec[{split_name(quantity)[1]}]" in names
-            and not quantity.startswith("logit_cor")
-        }
+        """A part of this model, with the priors of the parameters that remain.
+
+        Args:
+            rows: The rows to keep, as an index or a slice.
+            terms: Terms over those rows, each named as one of this model's is.
+            offset: An offset for all of this model's rows, in place of its own.
+        """
+        gone = {name for term in self.terms for name in term.hyperparameters}
+        gone -= {name for term in terms for name in term.hyperparameters}
+        priors = {on: p for on, p in self.priors.items() if self.covered_by(on)[0] not in gone}
         offset = (self.offset if offset is None else offset)[rows]
         response, fixed, trials = self.response[rows], self.fixed[rows], self.trials[rows]
         return Model(
             response, self.family, fixed, self.fixed_names, tuple(terms), priors, trials, offset
         )
 
+    def covered_by(self, quantity: str) -> tuple[str, ...]:
+        """The fixed effect, or the θ, that the prior `priors[quantity]` sets."""
+        return cast(Priors, self.priors).covers[quantity]
+
+    @cached_property
+    def likelihood(self) -> Family:
+        """The family as an object, which has the log density and its derivatives."""
+        return family_named(self.family)
+
     @cached_property
     def hyperparameters(self) -> tuple[str, ...]:
         """The names of θ, on the internal scale: each term's in turn, and then the family's."""
         own = (name for term in self.terms for name in term.hyperparameters)
-        return (*own, *FAMILIES[self.family].hyperparameters)
+        return (*own, *self.likelihood.hyperparameters)
 
     @cached_property
     def theta_spans(self) -> tuple[slice, ...]:
@@ -216,7 +245,7 @@ class Model:
         }
         for number, term in enumerate(self.terms):
             arrays |= {
-                f"term{number}_kind": np.array(type(term).__name__.lower()),
+                f"term{number}_kind": np.array(term.kind),
                 f"term{number}_labels": np.array(term.labels),
                 f"term{number}_levels": term.levels.astype(str),
                 f"term{number}_index": term.index,

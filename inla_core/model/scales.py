@@ -1,4 +1,8 @@
-"""The scales on which a hyperparameter is reported, each a monotone map of the internal one."""
+"""The scales on which a hyperparameter is reported, each a monotone map of the internal one.
+
+The internal scales cover the whole line: `log_prec` is −2 log σ, and `logit_cor` is
+log((1 + ρ)/(1 − ρ)). A parameter's name is its scale and then a label in brackets: `sd[id]`.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -10,7 +14,17 @@ from inla_core.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class Scale:
-    """`forward` maps the internal value θ to this scale, and `slope` is its derivative in θ."""
+    """One way to report an internal hyperparameter θ.
+
+    Attributes:
+        internal: The scale of θ, such as "log_prec".
+        forward: From θ to this scale.
+        inverse: From this scale to θ.
+        slope: The derivative of `forward`.
+        increasing: Whether `forward` rises with θ.
+        sd_power: The power of σ that this scale is, which decides whether its moments exist.
+        bounds: The ends of its range.
+    """
 
     internal: str
     forward: Callable[[Floats], Floats]
@@ -18,7 +32,6 @@ class Scale:
     slope: Callable[[Floats], Floats]
     increasing: bool
     sd_power: int = 0
-    """The power of σ that this scale is, which decides whether its moments exist."""
     bounds: tuple[float, float] = (0.0, np.inf)
 
     def to_internal(self, values: Floats) -> Floats:
@@ -57,6 +70,10 @@ SCALES = {
         bounds=(-1.0, 1.0),
     ),
 }
+
+
+POSITIVE = {"prec": ("log_prec", 1.0), "sd": ("log_prec", -0.5), "var": ("log_prec", -1.0)}
+"""The positive quantities that take priors. Each is exp(power × θ): its θ, and that power."""
 
 
 def split_name(name: str) -> tuple[str, str]:

@@ -10,14 +10,14 @@ import pandas as pd
 
 from inla_core.errors import InputError
 from inla_core.model import Model
-from inla_core.model.priors import Gamma, Normal, Prior, Wishart
+from inla_core.model.priors import Prior
 from inla_core.model.scales import on_every_scale
-from inla_core.model.terms import AR1
 from inla_core.numerics.marginals import Marginal
 from inla_core.posterior.draws import Sampler, check_draws
 from inla_core.verdict import Verdict
 
 MOST_PANELS = 36
+"""The most parameters in one plot, past which its panels cannot be read."""
 LARGEST_EXPORT = 250_000_000
 """The most numbers, over all draws, that go to ArviZ."""
 _QUICK_VERDICT = 20_000
@@ -25,7 +25,7 @@ _QUICK_VERDICT = 20_000
 
 
 def facts(model: Model) -> dict[str, str]:
-    """The model and its data, a line to a heading."""
+    """Lines that describe the model and its data, by heading: Formula, Family, Rows, Groups."""
     source, used = model.source, len(model.response)
     lines = {"Formula": " ".join(model.formula.split())} if model.formula else {}
     success = f"; success is {source.success}" if source and source.success else ""
@@ -36,7 +36,7 @@ def facts(model: Model) -> dict[str, str]:
         causes
     )
     groups = dict.fromkeys(
-        f"{term.group}: {len(term.levels):,}" + " times" * isinstance(term, AR1)
+        f"{term.group}: {len(term.levels):,}" + f" {term.unit}s" * bool(term.unit)
         for term in model.terms
     )
     return lines | ({"Groups": ", ".join(groups)} if groups else {})
@@ -44,9 +44,7 @@ def facts(model: Model) -> dict[str, str]:
 
 def prior_text(prior: Prior) -> str:
     """As a user may write it, to four digits, with a normal's spread as its sd."""
-    if isinstance(prior, Normal):
-        return f"normal({prior.mean:z.4g}, sd={math.sqrt(prior.var):.4g})"
-    return str(prior) if isinstance(prior, Gamma | Wishart) else f"exponential({prior.rate:.4g})"
+    return prior.brief()
 
 
 def summary_cells(summary: pd.DataFrame) -> list[list[str]]:
@@ -60,6 +58,7 @@ def summary_cells(summary: pd.DataFrame) -> list[list[str]]:
 
 
 def _to_place(value: float, place: int) -> str:
+    """Rounded to the digit worth 10^place, with an exponent if it would otherwise be long."""
     if not math.isfinite(value) or value == 0:
         return f"{value:g}"
     size = math.floor(math.log10(abs(value)))
@@ -76,6 +75,7 @@ def html(
     warnings: Sequence[str],
     notes: Sequence[str],
 ) -> str:
+    """What a notebook shows: the facts, the verdict, the summary, any remarks, and the priors."""
     lines = facts(model) | {"Method": method}
     quick = len(model.response) <= _QUICK_VERDICT
     lines["Verdict"] = str(verdict()) if quick else "Call .verdict() for it."
@@ -148,11 +148,11 @@ def to_arviz(model: Model, sampler: Sampler, draws: int, seed: int) -> Any:
     variables = {_allowed(name): scales[name][None] for name in model.parameters}
     coords, dims = {}, {}
     for term, effects in zip(model.terms, sample.effects, strict=True):
-        series = isinstance(term, AR1)
-        dimension = _allowed(f"{term.group}_{'step' if series else 'level'}")
+        dimension = _allowed(f"{term.group}_{'step' if term.unit == 'time' else 'level'}")
         coords[dimension] = term.levels
         for k, label in enumerate(term.labels):
-            name = f"ar1({label})" if series else f"1|{label}" if label == term.group else label
+            name = f"1|{label}" if label == term.group else label
+            name = name if term.independent else f"{term.kind}({label})"
             variables[_allowed(name)], dims[_allowed(name)] = effects[None, :, :, k], [dimension]
     if taken := set(variables) & {"chain", "draw", *coords}:
         raise InputError(f"ArviZ keeps the name {taken.pop()} for a dimension. Rename that column")

@@ -1,19 +1,17 @@
 """Summaries of random effects, fitted values and predictions, from a posterior's joint draws."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from inla_core.errors import FitWarning, InputError
-from inla_core.formula.labels import Labels, level_name
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
 from inla_core.model.hyperprior import tail_indices
-from inla_core.model.terms import AR1, Term
-from inla_core.numerics.arrays import Floats, Ints
+from inla_core.model.terms.base import Places
+from inla_core.numerics.arrays import Floats
 from inla_core.posterior.draws import Draws, Sampler, check_draws
 
 HELD = 20_000_000
@@ -63,7 +61,7 @@ def fitted(model: Model, sampler: Sampler, scale: str, draws: int, seed: int) ->
     def outputs(sample: Draws, noise: Floats, span: slice) -> Floats:
         eta = sample.fixed @ model.fixed[span].T + model.offset[span]
         for term, effects in zip(model.terms, sample.effects, strict=True):
-            eta += _known(effects, term.index[span], term.values[span])
+            eta += np.einsum("srk,rk->sr", effects[:, term.index[span]], term.values[span])
         return eta
 
     link = _link(model, scale)
@@ -88,23 +86,19 @@ def predict(
     link, new = _link(model, scale), model.source.code(frame)
     for warning in new.warnings:
         warnings.warn(warning, FitWarning, stacklevel=3)
-    places = [_places(t, groups) for t, (groups, _) in zip(model.terms, new.terms, strict=True)]
-    unseen = any(
-        ((own < 0) | (own >= len(term.levels))).any()
-        for term, own in zip(model.terms, places, strict=True)
-    )
+    places = [term.locate(own) for term, own in zip(model.terms, new.terms, strict=True)]
+    unseen = any(own.distance.any() for own in places)
     if scale == "link":
         _warn_of_long_tails(model)
-    elif unseen and FAMILIES[model.family].log_link:
+    elif unseen and model.likelihood.log_link:
         warnings.warn(_EXPONENTIAL_TAIL, FitWarning, stacklevel=3)
 
     def outputs(sample: Draws, noise: Floats, span: slice) -> Floats:
         eta = sample.fixed @ new.fixed[span].T + new.offset[span]
         for k, term in enumerate(model.terms):
-            index, values = places[k][span], new.terms[k][1][span]
+            own = Places(places[k].level[span], places[k].distance[span])
             theta = sample.theta[:, model.theta_spans[k]]
-            given = _forecast if isinstance(term, AR1) else _any_group
-            mean, sd = given(sample.effects[k], theta, index, values)
+            mean, sd = term.predicted(sample.effects[k], theta, own, new.terms[k].values[span])
             # Each row is summarised by itself, so the rows can share their noise.
             eta += mean + sd * noise[:, k, None]
         return eta
@@ -125,36 +119,7 @@ def _warn_of_long_tails(model: Model) -> None:
 def _link(model: Model, scale: str) -> _Link:
     if scale not in ("response", "link"):
         raise InputError(f"scale must be 'response' or 'link', not {scale!r}")
-    return FAMILIES[model.family].inverse_link if scale == "response" else np.positive
-
-
-def _places(term: Term, groups: Labels) -> Ints:
-    """Each row's level: −1 for a new group, and a place outside the series for a new time."""
-    if isinstance(term, AR1):
-        return (groups.levels - term.levels[0])[groups.codes]
-    known = {level_name(level): k for k, level in enumerate(term.levels.tolist())}
-    return np.array([known.get(name, -1) for name in groups.names])[groups.codes]
-
-
-def _known(effects: Floats, index: Ints, values: Floats) -> Floats:
-    return np.einsum("srk,rk->sr", effects[:, index], values)
-
-
-def _any_group(effects: Floats, theta: Floats, index: Ints, values: Floats) -> Sequence[Floats]:
-    """The mean and sd of the term's part of η, given each draw. A new group has its prior."""
-    new = index < 0
-    spread = np.exp(-theta[:, None, : values.shape[1]] / 2) * (values * new[:, None])
-    variance = (spread**2).sum(axis=2)
-    if values.shape[1] == 2:
-        variance += 2 * np.tanh(theta[:, 2:] / 2) * spread.prod(axis=2)
-    return _known(effects, index, values * ~new[:, None]), np.sqrt(np.maximum(variance, 0))
-
-
-def _forecast(effects: Floats, theta: Floats, index: Ints, values: Floats) -> Sequence[Floats]:
-    """The same for a series, which h steps past either end keeps ρʰ of the effect at that end."""
-    nearest = np.clip(index, 0, effects.shape[1] - 1)
-    kept = np.tanh(theta[:, 1:] / 2) ** np.abs(index - nearest)
-    return kept * effects[:, nearest, 0], np.exp(-theta[:, :1] / 2) * np.sqrt(1 - kept**2)
+    return model.likelihood.inverse_link if scale == "response" else np.positive
 
 
 def _batches(

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, zeta
+from scipy.special import expit
 
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
-from inla_core.model.priors import Gamma, Normal, Prior, Wishart
+from inla_core.model.hyperprior import Hyperprior
+from inla_core.model.priors import Normal
 from inla_core.model.scales import split_name
-from inla_core.model.terms import AR1, Term
+from inla_core.model.terms import Term
 from inla_core.numerics.arrays import Floats
 from inla_core.numerics.marginals import Marginals
 
@@ -28,7 +28,7 @@ _Mask = NDArray[np.bool_]
 
 def data_warnings(model: Model, marginals: Marginals) -> list[str]:
     """One sentence or two for each finding. Ordinary data give none."""
-    below, above = FAMILIES[model.family].bounded(model.response, model.trials)
+    below, above = model.likelihood.bounded(model.response, model.trials)
     if not below.any() or not above.any():
         what = "a success" if below.any() else "zero"
         return [f"Every response is {what}, so every estimate comes from its prior."]
@@ -125,15 +125,8 @@ def _separating_direction(design: Floats, below: _Mask, above: _Mask) -> Floats 
 def _unidentified(model: Model, term: Term, below: _Mask, above: _Mask) -> str | None:
     """Why the layout of the data leaves this term's variance to its prior, if it does."""
     group, count = term.group, len(term.levels)
-    if isinstance(term, AR1):
-        step = int(np.gcd.reduce(term.index))
-        if step == 1:
-            return None
-        return (
-            f"The times of ar1({group}) are all multiples of {step} apart, and cor[{group}] is "
-            "for a step of 1, which the data never show. "
-            f"Write ar1(({group} - {term.levels[0]}) / {step})."
-        )
+    if not term.independent:
+        return term.unidentified()
     sd = f"sd[{term.labels[0]}]"
     if count == 1:
         return (
@@ -145,7 +138,7 @@ def _unidentified(model: Model, term: Term, below: _Mask, above: _Mask) -> str |
             f"{group} has only {count} groups, so {sd} depends much on its prior. "
             f"Choose that with care, or make {group} a fixed effect."
         )
-    if count == len(term.index) and FAMILIES[model.family].quadratic:
+    if count == len(term.index) and model.likelihood.quadratic:
         return (
             f"Each group of {group} has one row, so only the priors split the variance between "
             f"{sd} and sd[residual]. Remove the term."
@@ -162,7 +155,7 @@ def _unidentified(model: Model, term: Term, below: _Mask, above: _Mask) -> str |
 
 
 def _same_effects(first: Term, second: Term) -> bool:
-    if len(first.levels) != len(second.levels) or AR1 in (type(first), type(second)):
+    if len(first.levels) != len(second.levels) or not (first.independent and second.independent):
         return False
     if not set(first.effects) & set(second.effects):
         return False
@@ -171,38 +164,18 @@ def _same_effects(first: Term, second: Term) -> bool:
     return bool((partner[first.index] == second.index).all())
 
 
-def _prior_spread(quantity: str, prior: Prior, internal: str) -> float:
-    """The prior's sd on the internal scale. zeta(2, a) is the variance of a gamma's log."""
-    if isinstance(prior, Normal):
-        return math.sqrt(prior.var)
-    if isinstance(prior, Wishart):
-        return math.sqrt(zeta(2, (prior.df - 1) / 2) * (2 if "logit_cor[" in internal else 1))
-    return math.sqrt(zeta(2, prior.shape)) * (2 if quantity.startswith("sd[") else 1)
-
-
-def _prior_centre(quantity: str, prior: Prior) -> float:
-    """A typical log precision under the prior; inf for a Wishart."""
-    if isinstance(prior, Normal | Wishart):
-        return prior.mean if isinstance(prior, Normal) else math.inf
-    power = {"prec": 1, "sd": -2, "var": -1}[split_name(quantity)[0]]
-    return power * math.log((prior.shape if isinstance(prior, Gamma) else 1) / prior.rate)
-
-
 def _hyperparameter_warnings(
     model: Model, marginals: Marginals, explained: set[str]
 ) -> Iterator[str]:
-    # Priors stand in the order of the parameters, and a Wishart covers three.
-    covering = [
-        (quantity, prior)
-        for quantity, prior in list(model.priors.items())[len(model.fixed_names) :]
-        for _ in range(3 if isinstance(prior, Wishart) else 1)
-    ]
-    for name, (quantity, prior) in zip(model.hyperparameters, covering, strict=True):
-        marginal, spread = marginals[name], _prior_spread(quantity, prior, name)
+    prior = Hyperprior(model)
+    # A joint prior, the Wishart, keeps an sd away from zero whatever the data say.
+    alone = {names[0] for names in map(model.covered_by, model.priors) if len(names) == 1}
+    for name, mode, spread in zip(model.hyperparameters, prior.modes, prior.spreads, strict=True):
+        marginal = marginals[name]
         if name in explained or marginal.sd <= PRIOR_SHARE * spread:
             continue
         kind, label = split_name(name)
-        if kind == "log_prec" and marginal.mean > _prior_centre(quantity, prior) + spread:
+        if kind == "log_prec" and name in alone and marginal.mean > mode + spread:
             high = float(marginals[f"sd[{label}]"].quantile(0.975))
             yield (
                 f"sd[{label}] may be zero. The data only bound it, below about {high:.2g}; "

@@ -20,7 +20,6 @@ from inla_core.latent.ep import ExpectationPropagation
 from inla_core.latent.laplace import Laplace
 from inla_core.latent.node import Conditional
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
 from inla_core.model.scales import SCALES, derived_names
 from inla_core.model.terms import Grouped
 from inla_core.numerics.arrays import Floats, Ints
@@ -158,7 +157,7 @@ def judge_approximation(method: str, design: Design, model: Model, marginals: Ma
     """
     if design.warnings:
         return _INCOMPLETE
-    if FAMILIES[model.family].quadratic:
+    if model.likelihood.quadratic:
         return Verdict(True, 0.0, "For this family the method is exact, given θ", "")
     name, better = _second_opinion(model)
     if name == method:

@@ -12,7 +12,6 @@ from experiments.own_data.compare.comparison import Comparison
 from experiments.report import style
 from inla_core import FitError
 from inla_core.methods.copula import corrections
-from inla_core.model.families import FAMILIES
 
 MOST_PANELS = 12
 """Fixed effects that are drawn: about a screenful."""
@@ -36,7 +35,7 @@ def pictures(comparison: Comparison) -> list[Picture]:
         if names := model.hyperparameters:
             labels = {outcome.label for outcome in comparison.outcomes if outcome.posterior}
             corrected = [method for method in _CORRECTIONS if method in labels]
-            if len(names) > 1 or FAMILIES[model.family].quadratic:
+            if len(names) > 1 or model.likelihood.quadratic:
                 corrected = []
             caption = f"{over} A larger log precision is a smaller variance."
             if corrected:

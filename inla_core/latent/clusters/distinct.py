@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
 from inla_core.model.terms import Grouped
 from inla_core.numerics.arrays import Floats, Ints
 
@@ -63,7 +62,7 @@ def distinct_clusters(model: Model) -> Distinct:
     counts = np.bincount(kind[present]).astype(float)
     missing = np.ones(len(index))
     missing[rows] -= counts[cluster]
-    family = FAMILIES[model.family]
+    family = model.likelihood
     data = family.data(model.response, model.trials)
     at_zero = family.log_kernel(data, np.zeros((1, len(index))), ())[0]
     constant = family.constant(model.response, model.trials)

@@ -11,18 +11,23 @@ from inla_core.numerics.arrays import Floats, Ints
 
 
 class Family(ABC):
-    """A log-concave density of y in its linear predictor η, with the canonical link.
+    """A density of the response y that is log-concave in its linear predictor η.
 
-    The log density is `constant` + the sum of `log_kernel`. Kernels are zero at their own maximum,
-    so that counts in the millions do not drown the small changes that Newton's method watches.
-    `theta` holds the family's own hyperparameters.
+    The log-likelihood is `constant` + the sum of `log_kernel` over the rows. Kernels are near zero
+    at their own maximum, so that counts in the millions do not drown the small changes that
+    Newton's method watches. Wherever a method takes `theta`, that is the family's own part of θ.
+
+    Attributes:
+        name: What a user calls it.
+        hyperparameters: The internal names of its own part of θ.
+        quadratic: Whether the log density is quadratic in η, so that Laplace's method is exact.
+        log_link: Whether the mean is exp(η), which a long tail in σ leaves without moments.
     """
 
+    name: str
     hyperparameters: tuple[str, ...] = ()
     quadratic = False
-    """Whether the log density is quadratic in η, which makes the Laplace approximation exact."""
     log_link = False
-    """Whether the mean is exp(η), which a long tail in σ leaves without moments."""
 
     @abstractmethod
     def check(self, y: Floats, trials: Floats) -> None:
@@ -44,9 +49,9 @@ class Family(ABC):
     def bounded(self, y: Floats, trials: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """The rows whose likelihood vanishes as η → −∞, and those where it does as η → +∞."""
 
-    @abstractmethod
     def peak(self, y: Floats, trials: Floats) -> Floats:
-        """Any per-row number that the kernels need and that does not depend on η."""
+        """A number for each row that the kernels need, worked out once as it is free of η."""
+        return np.zeros(len(y))
 
     @abstractmethod
     def constant(self, y: Floats, trials: Floats) -> float:
@@ -60,10 +65,13 @@ class Family(ABC):
     def expand(
         self, data: Floats, eta: Floats, theta: Sequence[float]
     ) -> tuple[float, Floats, Floats, Floats]:
-        """At one η for each row: the sum of `log_kernel`, and each row's d¹, −d² and d³."""
+        """At one η for each row: the sum of `log_kernel`, and each row's d¹, −d² and d³.
+
+        These are the first three derivatives of the row's log density in its own η.
+        """
 
     def data(self, y: Floats, trials: Floats) -> Floats:
-        """The rows as the kernels read them."""
+        """The `data` that the kernels take: y, the trials and `peak`, shaped (3, rows)."""
         return np.array([y, trials, self.peak(y, trials)])
 
     def cluster_sums(
@@ -86,4 +94,5 @@ def require(holds: NDArray[np.bool_], values: Floats, rule: str) -> None:
 
 
 def is_count(values: Floats) -> NDArray[np.bool_]:
+    """Which values are whole numbers from 0 to 2⁵³, past which a float cannot tell."""
     return (values >= 0) & (values == np.round(values)) & (values < 2.0**53)

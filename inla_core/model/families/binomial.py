@@ -11,8 +11,17 @@ from inla_core.model.families.base import Family, is_count, require
 from inla_core.numerics.arrays import Floats, Ints
 from inla_core.numerics.compiled import exp, kernel, log, log1p
 
+_ROOM = 700.0
+"""The log of the largest product that is formed, just short of overflow."""
+_MOST_FACTORS = 8
+"""Past this many trials in a row, one logarithm costs less than a multiplication for each."""
+
 
 class Binomial(Family):
+    """y successes in m trials, each with probability p = 1/(1 + exp(−η))."""
+
+    name = "binomial"
+
     def check(self, y: Floats, trials: Floats) -> None:
         require(is_count(trials), trials, "the number of trials must be a whole number, 0 or more")
         require(
@@ -124,12 +133,13 @@ def _cluster_sums(data: Floats, starts: Ints, shifts: Floats, nodes: Floats, out
                 reach = max(reach, abs(nodes[j, k]))
             top[j - first] = reach
         for sample in range(len(shifts)):
-            sums, room, level = out[cluster, sample], 700.0, 0.0
+            sums, room, level = out[cluster, sample], _ROOM, 0.0
             for j in range(first, last):
                 shift = shifts[sample, j]
+                # The most that the row can add to the product's log: log(1 + e^η) < |η| + 0.7.
                 need = trials[j] * (abs(shift) + top[j - first] + 0.7)
                 level -= peak[j]
-                if trials[j] > 8 or need > 700.0:
+                if trials[j] > _MOST_FACTORS or need > _ROOM:
                     for k in range(count):
                         eta = shift + nodes[j, k]
                         sums[k] += _row_kernel(y[j], trials[j], eta, exp(-abs(eta)))
@@ -139,7 +149,7 @@ def _cluster_sums(data: Floats, starts: Ints, shifts: Floats, nodes: Floats, out
                     for k in range(count):
                         sums[k] -= log(product[k])
                         product[k] = 1.0
-                    room = 700.0
+                    room = _ROOM
                 room -= need
                 level += y[j] * shift
                 scale, row = scales[sample, j], growth[j - first]

@@ -11,8 +11,9 @@ from inla_core.numerics.arrays import Floats
 
 
 class Gaussian(Family):
-    hyperparameters = ("log_prec[residual]",)
-    quadratic = True
+    """y ~ N(η, 1/τ), with θ = log τ."""
+
+    name, hyperparameters, quadratic = "gaussian", ("log_prec[residual]",), True
 
     def check(self, y: Floats, trials: Floats) -> None:
         require(trials == 1, trials, "only the binomial family takes a number of trials")
@@ -28,9 +29,6 @@ class Gaussian(Family):
 
     def bounded(self, y: Floats, trials: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         return np.ones(len(y), dtype=bool), np.ones(len(y), dtype=bool)
-
-    def peak(self, y: Floats, trials: Floats) -> Floats:
-        return np.zeros(len(y))
 
     def constant(self, y: Floats, trials: Floats) -> float:
         return -0.5 * len(y) * math.log(2 * math.pi)

@@ -10,9 +10,14 @@ from inla_core.model.families.base import Family, is_count, require
 from inla_core.numerics.arrays import Floats
 from inla_core.numerics.compiled import exp, kernel
 
+_LARGEST_EXCESS = 600.0
+"""η − log y is held below this, so that a wild Newton step gives a finite, hopeless density."""
+
 
 class Poisson(Family):
-    log_link = True
+    """y ~ Poisson(exp η). The kernel is y η − exp η, less its largest value."""
+
+    name, log_link = "poisson", True
 
     def check(self, y: Floats, trials: Floats) -> None:
         require(is_count(y), y, "a Poisson response must be a whole number, 0 or more")
@@ -53,7 +58,7 @@ def _log_kernel(data: Floats, eta: Floats) -> Floats:
     for k in range(len(eta)):
         for j in range(len(y)):
             excess = eta[k, j] - peak[j]
-            out[k, j] = y[j] * (excess + 1) - max(y[j], 1.0) * exp(min(excess, 600.0))
+            out[k, j] = y[j] * (excess + 1) - max(y[j], 1.0) * exp(min(excess, _LARGEST_EXCESS))
     return out
 
 
@@ -64,7 +69,7 @@ def _expand(data: Floats, eta: Floats) -> tuple[float, Floats, Floats, Floats]:
     total = 0.0
     for j in range(len(y)):
         excess = eta[j] - peak[j]
-        mean = max(y[j], 1.0) * exp(min(excess, 600.0))
+        mean = max(y[j], 1.0) * exp(min(excess, _LARGEST_EXCESS))
         total += y[j] * (excess + 1) - mean
         first[j], weight[j], third[j] = y[j] - mean, mean, -mean
     return total, first, weight, third

@@ -1,4 +1,8 @@
-"""The first-order autoregression."""
+"""The stationary first-order autoregression: cov(uₛ, uₜ) = ρ^|s − t| / τ.
+
+θ holds the log of the marginal precision τ and the logit of ρ. Q₀ is τ/(1 − ρ²) times a
+tridiagonal matrix, which has −ρ beside its diagonal, and on it 1 + ρ², or 1 at either end.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,15 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inla_core.errors import InputError
-from inla_core.formula import INTERCEPT, TermColumns
+from inla_core.formula import INTERCEPT, TermColumns, TermForm
 from inla_core.limits import check_limit
-from inla_core.model.terms.base import Term, odds_factors
-from inla_core.numerics.arrays import Ints, frozen_floats
+from inla_core.model.terms.base import Places, Term, odds_factors
+from inla_core.numerics.arrays import Floats, Ints, frozen_floats
 
 
 @dataclass(frozen=True, eq=False)
 class AR1(Term):
-    """A stationary first-order autoregression over consecutive whole times: `ar1(time)`."""
+    """A stationary first-order autoregression over consecutive whole times: `ar1(time)`.
+
+    Its fields are those of `Term`, and its levels are the times. Make one with `from_times`.
+    """
+
+    kind, unit, form = "ar1", "time", TermForm()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -25,7 +34,12 @@ class AR1(Term):
 
     @classmethod
     def from_times(cls, group: str, times: ArrayLike) -> "AR1":
-        """Every whole time from the first to the last has an effect, so a gap stays a gap."""
+        """A series with an effect at every whole time from first to last, so a gap stays a gap.
+
+        Args:
+            group: The name of the time.
+            times: Each row's time, a whole number.
+        """
         times = frozen_floats(times, f"the time of ar1({group})", (None,))
         if (fractional := times != np.round(times)).any():
             raise InputError(
@@ -56,3 +70,25 @@ class AR1(Term):
         marginal, length = math.exp(log_prec), len(self.levels)
         entries = [marginal * own, marginal * (2 * own - 1), -marginal * cross]
         return entries, length * log_prec + (length - 1) * math.log(own)
+
+    def unidentified(self) -> str | None:
+        group, step = self.group, int(np.gcd.reduce(self.index))
+        if step == 1:
+            return None
+        return (
+            f"The times of ar1({group}) are all multiples of {step} apart, and cor[{group}] is "
+            "for a step of 1, which the data never show. "
+            f"Write ar1(({group} - {self.levels[0]}) / {step})."
+        )
+
+    def locate(self, columns: TermColumns) -> Places:
+        steps = (columns.groups.levels - self.levels[0])[columns.groups.codes]
+        nearest = np.clip(steps, 0, len(self.levels) - 1)
+        return Places(nearest, steps - nearest)
+
+    def predicted(
+        self, effects: Floats, theta: Floats, places: Places, values: Floats
+    ) -> tuple[Floats, Floats]:
+        """h steps past either end, the series keeps ρʰ of its effect at that end."""
+        kept = np.tanh(theta[:, 1:] / 2) ** np.abs(places.distance)
+        return kept * effects[:, places.level, 0], np.exp(-theta[:, :1] / 2) * np.sqrt(1 - kept**2)

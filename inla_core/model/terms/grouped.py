@@ -1,4 +1,8 @@
-"""Independent levels of a grouping factor."""
+"""Independent levels of a grouping factor: the random intercepts and slopes of a mixed model.
+
+Each level's effects are N(0, Σ), so Q₀ has the block Σ⁻¹ for each level. θ holds each effect's
+marginal log precision, −log Σᵢᵢ, and for two effects the logit of their correlation.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,14 +13,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from inla_core.errors import InputError
-from inla_core.formula import INTERCEPT
-from inla_core.model.terms.base import Term, odds_factors
-from inla_core.numerics.arrays import Ints, lower_triangle
+from inla_core.formula import INTERCEPT, TermColumns
+from inla_core.formula.labels import level_name
+from inla_core.model.terms.base import Places, Term, odds_factors
+from inla_core.numerics.arrays import Floats, Ints, lower_triangle
 
 
 @dataclass(frozen=True, eq=False)
 class Grouped(Term):
-    """Independent levels with one effect each, or two correlated ones: `(1 + t|id)`."""
+    """Independent levels with one effect each, `(1|id)`, or two correlated ones, `(1 + t|id)`.
+
+    Its fields are those of `Term`. Make one with `from_labels`.
+    """
+
+    kind, independent = "grouped", True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,7 +44,17 @@ class Grouped(Term):
         values: ArrayLike | None = None,
         effects: Sequence[str] = (INTERCEPT,),
     ) -> "Grouped":
-        """A term from each row's group label. Without `values` it is a random intercept."""
+        """A term from each row's group.
+
+        Args:
+            group: The name of the grouping factor.
+            labels: Each row's group.
+            values: What multiplies each effect, shaped (rows, effects). If omitted, an intercept.
+            effects: The name of each column of `values`.
+
+        Example:
+            >>> Grouped.from_labels("id", ids, np.c_[np.ones(len(t)), t], ["Intercept", "t"])
+        """
         index, levels = pd.factorize(pd.Series(labels), sort=True)
         if (index < 0).any():
             raise InputError(f"{group} is missing in row {np.argmax(index < 0) + 1}")
@@ -61,3 +81,24 @@ class Grouped(Term):
         between = -cross * math.exp((first + second) / 2)
         entries = [own * math.exp(first), between, own * math.exp(second)]
         return entries, len(self.levels) * (first + second + math.log(own))
+
+    def joint_priors(self) -> dict[tuple[str, str], tuple[str, ...]]:
+        paired = len(self.effects) == 2
+        return {(f"prec[{self.group}]", "precision matrix"): self.hyperparameters} if paired else {}
+
+    def locate(self, columns: TermColumns) -> Places:
+        known = {level_name(level): k for k, level in enumerate(self.levels.tolist())}
+        level = np.array([known.get(n, -1) for n in columns.groups.names])[columns.groups.codes]
+        return Places(level, np.where(level < 0, np.inf, 0))
+
+    def predicted(
+        self, effects: Floats, theta: Floats, places: Places, values: Floats
+    ) -> tuple[Floats, Floats]:
+        """A new group has its prior."""
+        new = places.distance[:, None] > 0
+        spread = np.exp(-theta[:, None, : values.shape[1]] / 2) * (values * new)
+        variance = (spread**2).sum(axis=2)
+        if values.shape[1] == 2:
+            variance += 2 * np.tanh(theta[:, 2:] / 2) * spread.prod(axis=2)
+        mean, _ = super().predicted(effects, theta, places, values * ~new)
+        return mean, np.sqrt(np.maximum(variance, 0))

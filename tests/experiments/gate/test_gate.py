@@ -10,7 +10,7 @@ from experiments.cli import main
 from experiments.gate.baseline import SHIPPED, Baseline
 from experiments.gate.fits import METHODS, gate_data_sets
 from experiments.studies import STUDIES
-from inla_core import FitError, InputError, hyperprior
+from inla_core import FitError, Gamma, InputError
 from inla_core.integration import lattice
 from inla_core.latent import laplace
 from inla_core.methods import copula, method_named
@@ -77,9 +77,9 @@ def conditional_precision(patch):
 
 def drop_jacobian(patch):
     """The gamma density of the precision, taken as the density of its logarithm."""
-    gamma = hyperprior._gamma
+    right = Gamma.log_density
     patch.setattr(
-        hyperprior, "_gamma", lambda prior, k, axis, x: gamma(prior, k, axis, x) - k * x[axis]
+        Gamma, "log_density", lambda prior, x, power: right(prior, x, power) - power * x[0]
     )
 
 

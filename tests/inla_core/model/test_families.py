@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from oracle import likelihood
 
-from inla_core import InputError, Model, compiled
+from inla_core import InputError, Model
 from inla_core.model.families import FAMILIES
 from inla_core.model.families.base import Family
+from inla_core.numerics import compiled
 
 RESPONSES = {
     "binomial": ([0, 1, 1, 0, 3, 40, 0], [1, 1, 2, 4, 3, 100, 0]),

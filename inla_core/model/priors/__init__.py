@@ -1,0 +1,39 @@
+"""Priors, and their text. A new one is a subclass of Prior in a file here, named in PRIORS."""
+
+import ast
+import warnings
+
+from inla_core.errors import InputError
+from inla_core.model.priors.base import Prior
+from inla_core.model.priors.gamma import Exponential, Gamma
+from inla_core.model.priors.normal import Normal
+from inla_core.model.priors.wishart import Wishart
+
+PRIORS: tuple[type[Prior], ...] = (Normal, Gamma, Exponential, Wishart)
+
+_UNREADABLE = SyntaxError, ValueError, TypeError, KeyError, AttributeError, RecursionError
+
+
+def parse_prior(prior: Prior | str) -> Prior:
+    """Read text such as `gamma(0.5, 0.0164)`, which is parsed and never evaluated.
+
+    A prior object is returned as it is.
+    """
+    if isinstance(prior, Prior):
+        return prior
+    usage = ", ".join(kind.usage for kind in PRIORS)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            call = ast.parse(prior.strip().replace("−", "-"), mode="eval").body
+        if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
+            raise ValueError
+        kind = {kind.usage.partition("(")[0]: kind for kind in PRIORS}[call.func.id.lower()]
+        usage = kind.usage
+        named = {str(word.arg): ast.literal_eval(word.value) for word in call.keywords}
+        if len(named) < len(call.keywords):
+            raise ValueError
+        return kind(*map(ast.literal_eval, call.args), **named)
+    except InputError as error:
+        raise InputError(f"in the prior {prior!r}, {error}") from None
+    except (*_UNREADABLE, MemoryError):
+        raise InputError(f"cannot read the prior {prior!r}. Write {usage}") from None
