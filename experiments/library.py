@@ -16,7 +16,13 @@ _SAVE_EVERY = 10
 
 
 def fill(study: Study, replicates: Iterable[int], folder: Path = FOLDER) -> None:
-    """Add the study's missing references at seed 0, saving as they come."""
+    """Add a study's missing references at seed 0, saving as they come.
+
+    Args:
+        study: The study.
+        replicates: The numbers of its data sets, from 0.
+        folder: Where the design's file is.
+    """
     path = folder / f"{study.design}.jsonl.gz"
     lines = read_lines(path)
     for count, replicate in enumerate(replicates, start=1):

@@ -8,6 +8,7 @@ A hyperparameter often has a narrow peak and a long shoulder, which no one step 
 warped by a smooth, increasing map of the whole real line, shaped after an approximate posterior.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,9 @@ from inla_core.posterior import Draws
 Coordinates = dict[str, Any]
 
 WARP_KNOTS, WARP_STEEPNESS = np.linspace(-4.5, 4.5, 19), 3.5
+"""The warp's steps: half an sd apart, and wide enough to overlap into a smooth curve."""
 _PILOT_DRAWS_USED = 400
+"""Enough for scales and correlations, and quick to pass over the rows."""
 _STAND_INS = ("information", "pull", "coupling")
 
 
@@ -89,10 +92,7 @@ def from_pilot(model: Model, draws: Draws, whole: Floats, before: Coordinates) -
 
 def non_centred(coordinates: Coordinates) -> Coordinates:
     """The same map of the fixed effects and θ, with plainly non-centred random effects."""
-    return {
-        name: np.zeros_like(values) if name.startswith(_STAND_INS) else values
-        for name, values in coordinates.items()
-    }
+    return coordinates | {n: 0 * v for n, v in coordinates.items() if n.startswith(_STAND_INS)}
 
 
 def _linearised(model: Model, eta: Floats, theta: Floats) -> tuple[Floats, Floats]:
@@ -111,16 +111,11 @@ def _stand_ins(model: Model, weight: Floats, pull: Floats, parts: list[Floats]) 
     """Sum the rows' Gaussian stand-ins by level, holding the other terms at their `parts` of η."""
     arrays = {}
     for number, (term, part) in enumerate(zip(model.terms, parts, strict=True)):
-        rest = sum(parts) - part
-
-        def by_level(values: Floats, term: Any = term) -> Any:
-            return np.bincount(term.index, values, len(term.levels))
-
-        columns = term.values.T
+        rest, columns = sum(parts) - part, term.values.T
+        by_level = partial(np.bincount, term.index, minlength=len(term.levels))
         pairs = zip(*np.tril_indices(len(columns)), strict=True)
-        arrays[f"information{number}"] = np.array(
-            [by_level(weight * columns[a] * columns[b]) for a, b in pairs]
-        )
+        products = [by_level(weight * columns[a] * columns[b]) for a, b in pairs]
+        arrays[f"information{number}"] = np.array(products)
         for place, column in enumerate(columns):
             arrays[f"pull{number}_{place}"] = by_level((pull - weight * rest) * column)
             coupling = [by_level(weight * column * x) for x in model.fixed.T]

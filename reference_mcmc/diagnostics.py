@@ -9,14 +9,21 @@ from inla_core.numerics.arrays import Floats
 from reference_mcmc.engine import load_libraries
 
 R_HAT_LIMIT = 1.01
+"""As Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) recommend."""
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The worst of each over the parameters.
+    """The worst of each diagnostic over the parameters.
 
     All three are computed from ranks, so a hyperparameter has the same ESS on every scale. Only
     R-hat's folded half depends on the scale, and it is taken on each.
+
+    Attributes:
+        r_hat: The largest split R-hat, which is near 1 where the chains agree.
+        ess_bulk: The smallest effective sample size (ESS) for the middle of a marginal.
+        ess_tail: The smallest ESS for its 5% and 95% quantiles.
+        divergences: The number of trajectories that diverged after warm-up.
     """
 
     r_hat: float
@@ -38,18 +45,20 @@ class Diagnostics:
 def diagnose(
     internal: Mapping[str, Floats], every_scale: Mapping[str, Floats], divergences: int
 ) -> Diagnostics:
+    """The worst diagnostics over the parameters.
+
+    Args:
+        internal: The draws of each fixed effect and θ, shaped (chain, draw).
+        every_scale: The same, with each hyperparameter's other scales.
+        divergences: The number of divergent trajectories.
+    """
     load_libraries()
     import arviz
 
-    tails = (0.05, 0.95)
-    return Diagnostics(
-        r_hat=float(np.max([arviz.rhat(draws) for draws in every_scale.values()])),
-        ess_bulk=float(np.min([arviz.ess(draws, method="bulk") for draws in internal.values()])),
-        ess_tail=float(
-            np.min([arviz.ess(d, method="tail", prob=tails) for d in internal.values()])
-        ),
-        divergences=divergences,
-    )
+    r_hat = np.max([arviz.rhat(draws) for draws in every_scale.values()])
+    bulk = np.min([arviz.ess(draws, method="bulk") for draws in internal.values()])
+    tail = np.min([arviz.ess(d, method="tail", prob=(0.05, 0.95)) for d in internal.values()])
+    return Diagnostics(float(r_hat), float(bulk), float(tail), divergences)
 
 
 def monte_carlo_errors(draws: Floats) -> tuple[float, float]:
@@ -58,8 +67,6 @@ def monte_carlo_errors(draws: Floats) -> tuple[float, float]:
     import arviz
 
     # The delta method on the variance: ArviZ 0.23's own method="sd" fails under NumPy 2.4.
-    mean, variance = (
-        np.asarray(arviz.mcse(values, method="mean")).item()
-        for values in (draws, (draws - draws.mean()) ** 2)
-    )
+    squares = (draws - draws.mean()) ** 2
+    mean, variance = (np.asarray(arviz.mcse(x, method="mean")).item() for x in (draws, squares))
     return mean, variance / (2 * float(draws.std()))

@@ -6,8 +6,8 @@ import shutil
 import sys
 import tempfile
 import warnings
-from collections import OrderedDict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -21,12 +21,23 @@ from inla_core.numerics.arrays import Floats
 from inla_core.posterior import Draws
 
 _KEPT_SHAPES = 12
-_compiled: OrderedDict[Any, Any] = OrderedDict()
-_held_locks: list[FileLock] = []
+"""Compiled shapes that a process keeps. The paper's studies have fewer than this."""
+_compiled: dict[Any, Any] = {}
+_held_locks: list[Any] = []
 
 
 @dataclass(frozen=True)
 class Settings:
+    """How NUTS is run.
+
+    Attributes:
+        draws: The draws kept from each chain.
+        tune: The warm-up draws of each chain, which adapt its step size and mass matrix.
+        target_accept: The acceptance rate that the step size aims at. Higher means smaller steps.
+        max_depth: A trajectory has at most 2^max_depth − 1 leapfrog steps.
+        chains: The number of chains.
+    """
+
     draws: int
     tune: int
     target_accept: float
@@ -36,12 +47,19 @@ class Settings:
 
 @dataclass(frozen=True)
 class Chains:
+    """What one run of NUTS gave.
+
+    Attributes:
+        draws: All chains, one after another.
+        settings: How they were run.
+        divergences: The number of trajectories that diverged after warm-up.
+        whole: The fixed effects and θ for each draw, as they were before the warp.
+    """
+
     draws: Draws
-    """All chains, one after another."""
     settings: Settings
     divergences: int
     whole: Floats
-    """The fixed effects and θ, as they were before the warp."""
 
     def by_chain(self, model: Model) -> dict[str, Floats]:
         """Each internal parameter's draws, shaped (chain, draw)."""
@@ -52,18 +70,14 @@ class Chains:
 
 def _compile_directory() -> str:
     """A directory that no other running process has, and that a later one can reuse."""
-    try:
+    with suppress(OSError):
         root = user_cache_path("inla-bench", ensure_exists=True)
         for slot in range(1024):
             lock = FileLock(root / f"pytensor-{slot}.lock", blocking=False, thread_local=False)
-            try:
+            with suppress(Timeout):
                 lock.acquire()
-            except Timeout:
-                continue
-            _held_locks.append(lock)
-            return str(root / f"pytensor-{slot}")
-    except OSError:
-        pass
+                _held_locks.append(lock)
+                return str(root / f"pytensor-{slot}")
     directory = tempfile.mkdtemp(prefix="inla-bench-")
     atexit.register(shutil.rmtree, directory, ignore_errors=True)
     return directory
@@ -90,7 +104,7 @@ def compiled_for(model: Model, coordinates: Mapping[str, Any]) -> Any:
     import nutpie
     import pytensor
 
-    from reference_mcmc import graph
+    from reference_mcmc.densities import graph, private
 
     shape, arrays = graph.shape_of(model), graph.model_data(model) | dict(coordinates)
     if shape not in _compiled:
@@ -98,12 +112,10 @@ def compiled_for(model: Model, coordinates: Mapping[str, Any]) -> Any:
         with warnings.catch_warnings(action="ignore"), pytensor.config.change_flags(cxx=""):
             _compiled[shape] = nutpie.compile_pymc_model(graph.build(model, arrays))
         if len(_compiled) > _KEPT_SHAPES:
-            _compiled.popitem(last=False)
-    _compiled.move_to_end(shape)
-    compiled = _compiled[shape]
+            del _compiled[next(iter(_compiled))]
+    compiled = _compiled[shape] = _compiled.pop(shape)  # The last used is the last to go.
     # Everything that the compiled code reads is replaced, so nothing of another model can stay.
-    read = [*compiled.logp_func.get_shared(), *compiled.expand_func.get_shared()]
-    return compiled.with_data(**{variable.name: arrays[variable.name] for variable in read})
+    return compiled.with_data(**{name: arrays[name] for name in private.data_read(compiled)})
 
 
 def draw(model: Model, coordinates: Mapping[str, Any], settings: Settings, seed: int) -> Chains:

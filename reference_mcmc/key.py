@@ -25,7 +25,14 @@ _PRIOR_FIELDS = {
 
 
 def reference_key(model: Model, ess: int) -> str:
-    """Equal for models that differ only in their formula's spelling or their groups' labels."""
+    """The name under which a model's reference is stored, as in `v1-c57b…bc56-ess1000`.
+
+    It is equal for models that differ only in their formula's spelling or their groups' labels.
+
+    Args:
+        model: The data, the design and the priors.
+        ess: The effective sample size that the reference must reach.
+    """
     priors = {}
     for quantity, prior in model.priors.items():
         name, *fields = _PRIOR_FIELDS[type(prior)]

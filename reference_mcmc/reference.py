@@ -25,12 +25,33 @@ PROBABILITIES = ndtr(_SCORES)
 """Where format 1 keeps quantiles: equal steps in normal score, so they are dense in the tails."""
 
 _QUANTILE_STEPS_PER_SD = 2000
+"""Quantiles are rounded to this fine a grid, far below their Monte Carlo error."""
 _HISTOGRAM_ESS, _HISTOGRAM_BINS = 10_000, 60
+"""From the ESS of a figure on, a reference keeps a histogram with this many bins."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The fields are those of the stored record."""
+    """A summary of long chains, against which methods are scored. It is the stored record.
+
+    Attributes:
+        key: The model's `reference_key`.
+        design: The design that the data set came from, if any.
+        replicate: Its number in that design, from 0.
+        formula: The model's formula, if it has one.
+        family: The model's family.
+        priors: The text of the prior on each quantity.
+        response: The data set's responses.
+        moments: For every scale: the mean, the sd, and the Monte Carlo error of each.
+        quantiles: For the internal scale: `first`, `unit`, and the whole-number `steps` between
+            the quantiles at PROBABILITIES.
+        bins: For the internal scale, in a figure's reference: `low`, `high` and `density`.
+        diagnostics: The fields of `Diagnostics` and `Settings`, and the number of `tries`.
+        flagged: Whether the last try still missed the bar.
+        cpu_seconds: The time of the chains, without compilation.
+        seed: The seed of the chains.
+        versions: The versions of the libraries that made it.
+    """
 
     key: str
     design: str
@@ -40,11 +61,8 @@ class Reference:
     priors: Mapping[str, str]
     response: list[float]
     moments: Mapping[str, list[float]]
-    """For every scale: the mean, the sd, and the Monte Carlo error of each."""
     quantiles: Mapping[str, Mapping[str, Any]]
-    """For the internal scale: `first`, `unit`, and the whole-number `steps` between quantiles."""
     bins: Mapping[str, Mapping[str, Any]]
-    """For the internal scale, in a figure's reference: `low`, `high` and `density`."""
     diagnostics: Mapping[str, Any]
     flagged: bool
     cpu_seconds: float
@@ -52,9 +70,11 @@ class Reference:
     versions: Mapping[str, str]
 
     def mean(self, name: str) -> float:
+        """The posterior mean of a parameter, on any scale."""
         return self.moments[name][0]
 
     def sd(self, name: str) -> float:
+        """The posterior sd of a parameter, on any scale."""
         return self.moments[name][1]
 
     def internal_quantiles(self, name: str) -> Floats:
@@ -87,6 +107,7 @@ class Reference:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Reference":
+        """Read a line that `to_json` wrote, in this version or an earlier one."""
         try:
             record = json.loads(text)
             written = record.pop("format")
@@ -101,7 +122,18 @@ class Reference:
 
 
 def run_reference(model: Model, ess: int, design: str = "", replicate: int = 0) -> Reference:
-    """Run chains to the bar and summarise them. The seed comes from the key alone."""
+    """Run chains to the bar and summarise them. The seed comes from the key alone.
+
+    Args:
+        model: The model to sample.
+        ess: The bulk and tail effective sample size to reach on every parameter.
+        design: The design's name, for the record.
+        replicate: The data set's number, for the record.
+
+    Example:
+        >>> reference = run_reference(model, 1000)
+        >>> reference.mean("sd[id]"), reference.flagged
+    """
     key = reference_key(model, ess)
     outcome = sample_to_bar(model, ess, seed := seed_from(key))
     internal = {name: outcome.draws[name].ravel() for name in model.internal_parameters}

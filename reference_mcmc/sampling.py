@@ -18,8 +18,11 @@ from reference_mcmc.diagnostics import Diagnostics, diagnose
 from reference_mcmc.key import reference_key
 
 RETRIES = 3
+"""The tries after the first, before chains that miss the bar are kept and flagged."""
 _FULL_DEPTH = 10
+"""The usual limit of NUTS: 1,023 leapfrog steps."""
 _PILOT = engine.Settings(draws=200, tune=100, target_accept=0.8, max_depth=6, chains=1)
+"""One short chain, which only has to show the scales and correlations."""
 _LONG_ESS = 5000
 """From here on a retry costs so much that a trial run decides the first try's length."""
 _TRIAL = engine.Settings(draws=1500, tune=400, target_accept=0.8, max_depth=_FULL_DEPTH)
@@ -29,19 +32,27 @@ _LARGEST_TRACE = 250_000_000
 
 @dataclass(frozen=True)
 class Outcome:
-    """The last try, and how it was reached."""
+    """The last try, and how it was reached.
+
+    Attributes:
+        chains: The last try's chains.
+        draws: Every reported parameter, shaped (chain, draw).
+        diagnostics: Of those draws.
+        tries: The number of tries, the last included.
+        parameterisation: `adapted`, or `non-centred` after repeated divergences.
+        cpu_seconds: Of the pilot, all tries and their diagnostics, without compilation.
+    """
 
     chains: engine.Chains
     draws: dict[str, Floats]
-    """Every reported parameter, shaped (chain, draw)."""
     diagnostics: Diagnostics
     tries: int
     parameterisation: str
     cpu_seconds: float
-    """Of the pilot, all tries and their diagnostics, without compilation."""
 
 
 def seed_from(text: str) -> int:
+    """A 32-bit seed that depends on `text` alone."""
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4], "big")
 
 
@@ -59,12 +70,8 @@ def _next_settings(last: engine.Settings, seen: Diagnostics, ess: int) -> engine
     else:
         growth, smaller = min(4.0, max(1.0 if seen.divergences else 1.5, 1.4 * shortfall)), 5
     rejection = (1 - last.target_accept) / (smaller if seen.divergences else 1)
-    return engine.Settings(
-        draws=math.ceil(last.draws * growth),
-        tune=2 * last.tune,
-        target_accept=1 - rejection,
-        max_depth=_FULL_DEPTH,
-    )
+    draws = math.ceil(last.draws * growth)
+    return engine.Settings(draws, 2 * last.tune, 1 - rejection, _FULL_DEPTH)
 
 
 def _pilot(model: Model, seed: int) -> tuple[coordinates.Coordinates, float]:
@@ -124,9 +131,15 @@ def sample_to_bar(model: Model, ess: int, seed: int, retries: int = RETRIES) -> 
 
 
 def mcmc(model: Model, ess: int = 1000, seed: int | None = None) -> Posterior:
-    """NUTS chains with a bulk and tail ESS of at least `ess`, and a warning if they miss the bar.
+    """The posterior from NUTS chains, with a warning if they miss the bar.
 
-    Without a seed, the chains are repeatable, and independent of this model's stored reference.
+    Args:
+        model: The model to sample.
+        ess: The bulk and tail effective sample size to reach on every parameter.
+        seed: Without one, the chains are repeatable, and independent of the stored reference.
+
+    Example:
+        >>> mcmc(model, ess=4000).summary()
     """
     if isinstance(ess, bool) or not isinstance(ess, int | float) or not 1 <= ess <= 10_000_000:
         raise InputError(f"ess must be a number from 1 to 10,000,000, not {ess!r}")
@@ -152,8 +165,7 @@ def mcmc(model: Model, ess: int = 1000, seed: int | None = None) -> Posterior:
 def short_chains(model: Model, draws: int, seed: int) -> Posterior:
     """Four chains of `draws` each, whatever their diagnostics: NUTS on a fixed budget."""
     place, _ = _pilot(model, seed_from(f"{seed} pilot"))
-    chains = engine.draw(model, place, _first_settings(draws), seed)
-    return _posterior(model, chains)
+    return _posterior(model, engine.draw(model, place, _first_settings(draws), seed))
 
 
 def _posterior(model: Model, chains: engine.Chains) -> Posterior:

@@ -27,7 +27,18 @@ COVARIANCES = {
 
 @dataclass(frozen=True)
 class Clustered:
-    """Simulates from a random intercept and slope, and fits `formula`."""
+    """Simulates from a random intercept and slope, and fits `formula`. Call it with a seed.
+
+    There are 100 clusters, with x = 0 in the first half and 1 in the rest, and
+    logit p = β₀ + β₁t + β₂x + β₃tx + the cluster's intercept + its slope × t.
+
+    Attributes:
+        formula: The model that is fitted, which may leave the slope out.
+        priors: Its priors.
+        trials: The binomial trials in each row: the paper's m.
+        covariance: The intercept's variance, the slope's, and their correlation.
+        times: The values of t in each cluster.
+    """
 
     formula: str
     priors: dict[str, str]
@@ -61,6 +72,7 @@ class Clustered:
 
     @property
     def truth(self) -> dict[str, float]:
+        """The simulating values, by parameter."""
         first, second, cor = self.covariance
         values = BETA | variance_truth("id", first)
         if second:
@@ -69,4 +81,5 @@ class Clustered:
 
     @property
     def setting(self) -> str:
+        """The covariance in words, for a title."""
         return "variances {:g} and {:g}, ρ = {:g}".format(*self.covariance)

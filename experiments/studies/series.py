@@ -12,7 +12,14 @@ from inla_core import Model
 
 @cache
 def template(formula: str, rows: int, family: str, *priors: tuple[str, str]) -> Model:
-    """The model of `formula`, with β ~ N(0, 1), before its responses are drawn."""
+    """The model of `formula`, with β ~ N(0, 1), before its responses are drawn.
+
+    Args:
+        formula: It may use `id` and `time`, which both number the rows.
+        rows: The number of rows.
+        family: The family's name.
+        *priors: Pairs of a quantity and its prior.
+    """
     row = np.arange(1, rows + 1)
     frame = pd.DataFrame({"id": row, "time": row, "y": row % 2})
     return Model.from_formula(formula, frame, family, {"fixed": "normal(0, var=1)", **dict(priors)})
