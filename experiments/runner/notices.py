@@ -8,7 +8,7 @@ from functools import cache
 def announce_compilation() -> None:
     """Say, once, if the kernels are about to be compiled."""
     from inla_core.latent.rows import times
-    from inla_core.numerics.compiled import is_cached
+    from inla_core.numerics.cache import is_cached
 
     if not is_cached(times):
         print(

@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inla_core.latent.field import Field, LatentPrior, Precision, failure
+from inla_core.latent.field import Field, LatentPrior, failure
 from inla_core.latent.laplace import gammas
 from inla_core.latent.newton import find_mode
 from inla_core.latent.node import Node
+from inla_core.latent.precision import Precision
 from inla_core.latent.tilted import Tilted
 from inla_core.model import Model
 from inla_core.numerics.arrays import Floats

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inla_core.latent.cross_products import CrossProducts
 from inla_core.latent.field import Field
 from inla_core.latent.newton import Mode, find_mode
 from inla_core.latent.node import Node
@@ -75,6 +76,7 @@ class Laplace:
 
     def __init__(self, model: Model):
         self.field = Field(model)
+        self._exact = CrossProducts(self.field) if self.field.family.quadratic else None
         self.lone = [self.field.count + int(p[0]) for p in self.field.positions if len(p) == 1]
 
     def skewness(self, mode: Mode) -> Skewness:
@@ -95,12 +97,16 @@ class Laplace:
         return 0.0
 
     def __call__(self, theta: Floats, start: Floats | None) -> Node:
-        mode = find_mode(self.field, self.field.prior(theta), start)
+        if self._exact and (node := self._exact(theta)):
+            return node
+        # A Gaussian model's mode is one step from anywhere, so it keeps no start.
+        mode = find_mode(self.field, self.field.prior(theta), None if self._exact else start)
+        state = mode.x[:0].copy() if self._exact else mode.x
         skewness, count = self.skewness(mode), self.field.count
         sd = skewness.sd[:count]
         mean = mode.x[:count] + sd * skewness.shift[:count]
         evidence, correction = mode.log_evidence(skewness.variances), self.correction(skewness)
-        return Node(evidence, mode.x, mean, sd, skewness.third[:count], correction)
+        return Node(evidence, state, mean, sd, skewness.third[:count], correction)
 
     def draw(self, theta: Floats, noise: Floats) -> Floats:
         """Draws of x given θ, one for each row of standard normal `noise`.

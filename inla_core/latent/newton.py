@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inla_core.latent.field import Field, LatentPrior, Precision, failure
+from inla_core.latent.field import Field, LatentPrior, failure
+from inla_core.latent.precision import Precision
 from inla_core.numerics.arrays import Floats
 from inla_core.numerics.compiled import kernel
 

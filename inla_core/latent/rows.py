@@ -1,14 +1,19 @@
-"""Products with the design A = [X Z], in one pass over the rows each.
+"""Products with the design A = [X Z] and the prior precision Q₀, in one pass over the rows each.
 
-The latent vector is x = (β, u). X is stored with a row for each fixed effect. Z is stored as the
-`columns` and `values` of the few effects that each row of the data takes.
+The latent vector is x = (β, u). The kernels share these arguments, which `Field` holds:
+
+    fixed            X, transposed: a row for each fixed effect.
+    columns, values  Z. Row j of the data takes the effects columns[:, j], times values[:, j].
+    entries, slots   Q₀ of the random effects. For each entry of its lower triangle, `entries` has
+                     the row, the column, the slot that holds its value, and its place in a factor.
+    places           For each pair of a row's effects, the place of their entry in a factor.
 """
 
 import numpy as np
 
 from inla_core.numerics.arrays import Floats, Indices
 from inla_core.numerics.compiled import kernel
-from inla_core.numerics.triangular import solve
+from inla_core.numerics.dense import inverse_root
 
 _TILE = 1024
 """Rows that are worked on together, so that repeated passes over them stay in the cache."""
@@ -46,7 +51,7 @@ def add_transposed(fixed: Floats, columns: Indices, values: Floats, r: Floats, o
 
 @kernel
 def add_prior(entries: Indices, slots: Floats, u: Floats, out: Floats) -> None:
-    """out += Q₀u. `entries` has the row, column, slot and storage place of each lower entry."""
+    """out += Q₀u."""
     for e in range(entries.shape[1]):
         row, column, value = entries[0, e], entries[1, e], slots[entries[2, e]]
         out[row] += value * u[column]
@@ -55,10 +60,34 @@ def add_prior(entries: Indices, slots: Floats, u: Floats, out: Floats) -> None:
 
 
 @kernel
+def gradient(
+    fixed: Floats,
+    columns: Indices,
+    values: Floats,
+    entries: Indices,
+    slots: Floats,
+    mean: Floats,
+    own: Floats,
+    x: Floats,
+    score: Floats,
+) -> tuple[Floats, float]:
+    """Aᵀ score − Q₀(x − m) and ½ (x − m)ᵀQ₀(x − m). β's prior has `mean` and precision `own`."""
+    count, out, penalty = len(mean), np.zeros(len(x)), 0.0
+    add_prior(entries, slots, x[count:], out[count:])
+    for i in range(count):
+        out[i] = own[i] * (x[i] - mean[i])
+    for i in range(len(x)):
+        penalty += 0.5 * out[i] * (x[i] - mean[i] if i < count else x[i])
+        out[i] = -out[i]
+    add_transposed(fixed, columns, values, score, out)
+    return out, penalty
+
+
+@kernel
 def assemble(
     entries: Indices, slots: Floats, places: Indices, values: Floats, weight: Floats, size: int
 ) -> Floats:
-    """Q₀ + ZᵀWZ on the factor's pattern. `places` has a row for each pair of a row's effects."""
+    """Q₀ + ZᵀWZ in a factor's storage, which has `size` entries."""
     out = np.zeros(size)
     for e in range(entries.shape[1]):
         out[entries[3, e]] += slots[entries[2, e]]
@@ -85,25 +114,15 @@ def row_variances(places: Indices, values: Floats, inverse: Floats) -> Floats:
 
 
 @kernel
-def eliminate(
-    fixed: Floats,
-    columns: Indices,
-    values: Floats,
-    weight: Floats,
-    starts: Indices,
-    rows: Indices,
-    factor: Floats,
-) -> Floats:
-    """G = Q_uu⁻¹ZᵀWX, which is how the effects follow β; transposed."""
-    follow = np.zeros((len(fixed), len(starts) - 1))
+def cross(fixed: Floats, columns: Indices, values: Floats, weight: Floats, size: int) -> Floats:
+    """XᵀWZ, with W the diagonal matrix of `weight` and `size` the number of random effects."""
+    out = np.zeros((len(fixed), size))
     for k in range(len(columns)):
         for j in range(len(weight)):
             weighted, column = weight[j] * values[k, j], columns[k, j]
             for i in range(len(fixed)):
-                follow[i, column] += weighted * fixed[i, j]
-    for i in range(len(fixed)):
-        solve(starts, rows, factor, follow[i])
-    return follow
+                out[i, column] += weighted * fixed[i, j]
+    return out
 
 
 @kernel
@@ -124,7 +143,7 @@ def _left(
 
 
 @kernel
-def schur(
+def fixed_root(
     fixed: Floats,
     columns: Indices,
     values: Floats,
@@ -133,8 +152,12 @@ def schur(
     entries: Indices,
     slots: Floats,
     own: Floats,
-) -> Floats:
-    """The lower triangle of (Σ_JJ)⁻¹, as a sum of positive parts that huge counts cannot cancel."""
+) -> tuple[Floats, float]:
+    """`inverse_root` of β's precision once the random effects are integrated out.
+
+    That is (X − ZG)ᵀW(X − ZG) + GᵀQ₀G + β's `own` prior precision, with Gᵀ = `follow`. It is a sum
+    of positive parts, so huge counts cannot cancel in it as they would in XᵀWX − XᵀWZG.
+    """
     out, pulled, left = np.diag(own), np.empty(follow.shape[1]), np.empty((len(own), _TILE))
     for first in range(0, len(weight), _TILE):
         size, tile = _left(fixed, columns, values, follow, first, left), weight[first:]
@@ -152,23 +175,19 @@ def schur(
             for j in range(len(pulled)):
                 total += pulled[j] * follow[b, j]
             out[a, b] += total
-    return out
+    return inverse_root(out)
 
 
 @kernel
-def solve_latent(
-    starts: Indices, rows: Indices, factor: Floats, follow: Floats, root: Floats, right: Floats
-) -> Floats:
-    """Q⁻¹ right, by block elimination of the random effects."""
-    count, out = len(follow), right.copy()
-    u, reduced = out[count:], right[:count].copy()
+def finish_solve(follow: Floats, root: Floats, right: Floats, out: Floats) -> None:
+    """Turn `out` from the solution of Q out = right with β held at zero into the whole solution."""
+    count = len(follow)
+    u, pull, reduced = out[count:], right[count:], right[:count].copy()
     for i in range(count):
         total = 0.0
         for j in range(len(u)):
-            total += follow[i, j] * u[j]
+            total += follow[i, j] * pull[j]
         reduced[i] -= total
-    solve(starts, rows, factor, u)
-    out[:count] = 0.0
     for a in range(count):
         total = 0.0
         for b in range(a + 1):
@@ -176,9 +195,9 @@ def solve_latent(
         for b in range(a + 1):
             out[b] += root[a, b] * total
     for i in range(count):
+        step = out[i]
         for j in range(len(u)):
-            u[j] -= follow[i, j] * out[i]
-    return out
+            u[j] -= follow[i, j] * step
 
 
 @kernel

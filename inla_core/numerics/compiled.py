@@ -12,23 +12,23 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import intrinsic
 
+from inla_core.numerics.cache import keep_in_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba's cache sees edits to a kernel's own file alone. Kernels call across files only into these,
 # so their hash goes into every cache's name.
-_SHARED = ("numerics/compiled.py", "numerics/dense.py", "numerics/triangular.py", "latent/rows.py")
+_SHARED = ("numerics/compiled.py", "numerics/dense.py")
 _STAMP = hashlib.sha256(
     b"".join((Path(__file__).parents[1] / name).read_bytes() for name in _SHARED)
 ).hexdigest()[:8]
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    """From a read-only install Numba caches in the user's folder; without one too, not at all."""
     function.__qualname__ += f"_{_STAMP}"
-    try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    keep_in_cache(compiled)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
@@ -102,12 +102,3 @@ def log1p(x: float) -> float:
     high = x > 0.41421356
     s = (x - 1 if high else x) / (x + 3 if high else x + 2)
     return _log_ratio(s) + (0.6931471805599453 if high else 0.0)
-
-
-def is_cached(function: Any) -> bool:
-    """Whether Numba holds current machine code for this kernel."""
-    try:
-        return bool(function._cache._cache_file._load_index())
-    except (AttributeError, OSError):
-        # Numba offers no public way to ask, and the answer only decides a notice.
-        return False

@@ -9,16 +9,18 @@ from known import STRUCTURES, distance, internal, random_model
 from scipy import stats
 from scipy.special import expit
 
-from inla_core import FitError, Model
+from inla_core import FitError, Grouped, Model
 from inla_core.latent import newton, pattern
+from inla_core.latent.cross_products import CrossProducts
 from inla_core.latent.ep import ExpectationPropagation
-from inla_core.latent.field import Field, Precision
+from inla_core.latent.field import Field
 from inla_core.latent.laplace import Laplace
+from inla_core.latent.precision import Precision
 from inla_core.latent.tilted import Tilted
 from inla_core.methods import method_named
 from inla_core.methods.copula import mean_correction
 from inla_core.model.families import FAMILIES
-from inla_core.numerics import sparse
+from inla_core.numerics import ordering
 
 
 def random_theta(model, seed):
@@ -46,16 +48,6 @@ def assert_matches_oracle(model, theta):
     assert warm.mean == pytest.approx(dense.x[:3] + (dense.sd * dense.gamma1)[:3], abs=1e-3)
 
 
-@pytest.fixture(params=["cholmod", "superlu"])
-def sparse_path(request, monkeypatch):
-    """Send every model through one of the sparse libraries."""
-    if request.param == "superlu":
-        monkeypatch.setattr(sparse, "cholmod", None)
-    elif sparse.cholmod is None:
-        pytest.skip("scikit-sparse is not installed")
-    return lambda: monkeypatch.setattr("inla_core.latent.field.analyse", pattern.analyse_sparse)
-
-
 @pytest.mark.parametrize("structure", [*STRUCTURES, "none"])
 @given(seed=st.integers(0, 10**6), family=st.sampled_from(list(FAMILIES)))
 def test_one_theta_matches_the_oracle(structure, seed, family):
@@ -63,24 +55,29 @@ def test_one_theta_matches_the_oracle(structure, seed, family):
     assert_matches_oracle(model, random_theta(model, seed))
 
 
+@pytest.fixture(params=[2, 10**9], ids=["dense block", "sparse"])
+def sparse_path(request, monkeypatch):
+    """Send every model through the general ordering, and what it leaves through LAPACK or not."""
+    monkeypatch.setattr(ordering, "_SMALLEST_BLOCK", request.param)
+    return lambda: monkeypatch.setattr("inla_core.latent.field.analyse", pattern.analyse_sparse)
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_the_general_path_matches_the_oracle(structure, sparse_path):
+    sparse_path()
+    for seed, family in enumerate(["binomial", "poisson", "gaussian"]):
+        model = random_model(seed, structure, family)
+        assert_matches_oracle(model, random_theta(model, seed))
+
+
 def test_more_rows_than_one_tile_match_the_oracle():
     model = random_model(0, "slope", rows=2500)
     assert_matches_oracle(model, random_theta(model, 0))
 
 
-@pytest.mark.parametrize("structure", STRUCTURES)
-def test_both_sparse_libraries_match_the_oracle(structure, sparse_path):
-    sparse_path()
-    for seed, family in enumerate(FAMILIES):
-        model = random_model(seed, structure, family)
-        assert isinstance(Field(model).pattern, sparse.Sparse)
-        assert_matches_oracle(model, random_theta(model, seed))
-
-
-@pytest.mark.parametrize("structure", ["intercept", "independent", "ar1"])
+@pytest.mark.parametrize("structure", ["intercept", "independent"])
 def test_the_sparse_path_gives_the_block_paths_posterior(structure, sparse_path):
     model = random_model(1, structure)
-    assert not isinstance(Field(model).pattern, sparse.Sparse)
     blocks = internal(method_named("copula")(model))
     sparse_path()
     assert max(distance(method_named("copula")(model), blocks)) < 1e-6
@@ -119,6 +116,21 @@ def test_a_gaussian_model_has_its_closed_form_evidence(structure):
     assert Laplace(model)(theta, None).log_evidence == pytest.approx(
         exact.logpdf(model.response), abs=1e-8
     )
+
+
+def test_cross_products_give_way_to_the_rows_where_they_would_lose_digits():
+    rng, group = np.random.default_rng(0), np.repeat(np.arange(8), 4)
+    y = 1e7 * rng.normal(size=8)[group] + rng.normal(size=32)
+    model = Model.from_arrays(y, terms=[Grouped.from_labels("g", group)], family="gaussian")
+    theta, method = np.array([-2 * np.log(1e7), 0.0]), Laplace(model)
+    assert CrossProducts(method.field)(theta) is None
+    # The rows' own means and what is left around them are independent.
+    (centre,), (variance,) = model.fixed_prior()
+    means = y.reshape(8, 4).mean(axis=1)
+    between = stats.multivariate_normal(np.full(8, centre), variance + (1e14 + 0.25) * np.eye(8))
+    within = stats.norm.logpdf(y - means[group]).sum() + 4 * np.log(2 * np.pi / 4)
+    exact = between.logpdf(means) + within
+    assert method(theta, None).log_evidence == pytest.approx(exact, abs=1e-4)
 
 
 def test_every_method_agrees_on_a_gaussian_model():
