@@ -3,13 +3,16 @@ VENV ?= .venv
 EXTRAS ?= dev
 BIN := $(VENV)/bin
 
-.PHONY: run test lint check
+.PHONY: run test test-slow lint check
 
 run: $(VENV)/installed
 	$(BIN)/inla-bench run table1 figure3 --out runs/first
 
 test: $(VENV)/installed-$(EXTRAS)
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not chains and not slow"
+
+test-slow: $(VENV)/installed-$(EXTRAS)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "chains or slow"
 
 lint: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/ruff check .
