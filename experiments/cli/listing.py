@@ -18,8 +18,9 @@ def list_studies() -> None:
         start = f"{name:{width}} {paper:7} {count:>9}  "
         print(textwrap.fill(title, 100, initial_indent=start, subsequent_indent=" " * len(start)))
     print(
-        "\nRun a study by either name, or all with `paper`. table2 is the times of table1's fits,"
-        "\nand figure2 needs no data set. A study of your own is a file.py."
+        "\nRun a study by either name, the paper's with `paper`, and the others with `beyond`."
+        "\ntable2 is the times of table1's fits, and figure2 needs no data set."
+        "\nA study of your own is a file.py."
         f"\n\nMethods: {', '.join(METHODS)}."
         "\nA method of your own is module:function or file.py:function."
     )

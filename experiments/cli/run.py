@@ -45,7 +45,7 @@ def run(
         typer.Argument(
             metavar="STUDY...",
             help="A name from `inla-bench list`, table1 … table15, figure1 … figure6, paper, "
-            "or your own file.py.",
+            "beyond, or your own file.py.",
         ),
     ],
     out: Annotated[

@@ -5,12 +5,11 @@ from collections.abc import Iterable
 
 from experiments.store.run_data import StudyInfo
 from experiments.studies import STUDIES
+from inla_core.methods import METHODS
 
-_METHODS = ("laplace", "copula", "copula-skew", "ep", "quadrature", "auto", "mcmc")
 
-
-def _position(name: str, known: tuple[str, ...]) -> int:
-    return known.index(name) if name in known else len(known)
+def _position(name: str, known: Iterable[str]) -> int:
+    return [*known, name].index(name)
 
 
 def _natural(name: str) -> tuple[list[str | int], str]:
@@ -21,9 +20,9 @@ def _natural(name: str) -> tuple[list[str | int], str]:
 
 def ordered_methods(methods: Iterable[str]) -> list[str]:
     """Built-in methods from the plainest on, each before its variants, and then users' by name."""
-    return sorted(set(methods), key=lambda m: (_position(m.split("(")[0], _METHODS), _natural(m)))
+    return sorted(set(methods), key=lambda m: (_position(m.split("(")[0], METHODS), _natural(m)))
 
 
 def ordered_studies(studies: Iterable[StudyInfo]) -> list[StudyInfo]:
     """Built-in studies as `inla-bench list` has them, and then users' by name."""
-    return sorted(studies, key=lambda s: (_position(s.name, tuple(STUDIES)), _natural(s.name)))
+    return sorted(studies, key=lambda s: (_position(s.name, STUDIES), _natural(s.name)))

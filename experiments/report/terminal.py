@@ -37,6 +37,9 @@ def paragraph(text: str) -> list[str]:
 def _row(cells: Line, widths: Sequence[int]) -> Iterator[str]:
     """A name that is too long for its column continues on the next line."""
     pieces = [chop_cells(one_line(cell), width) for cell, width in zip(cells, widths, strict=True)]
+    name, bracket, options = one_line(cells[0]).partition("(")
+    if len(pieces[0]) > 1 and name and bracket:
+        pieces[0] = chop_cells(name, widths[0]) + chop_cells(bracket + options, widths[0])
     for depth in range(max(map(len, pieces))):
         parts = [piece[depth] if depth < len(piece) else "" for piece in pieces]
         gaps = [" " * (width - cell_len(p)) for p, width in zip(parts, widths, strict=True)]
@@ -48,6 +51,9 @@ def _grid(lines: Sequence[Line], widest: int = _WIDEST) -> Iterator[str]:
     """Columns that do not fit go to a further block, with the names and titles again."""
     columns = zip(*(line for line in lines if len(line) > 1), strict=True)
     widths = [min(widest, max(_NARROWEST, *map(cell_len, column))) for column in columns]
+    # Long names go on two lines, if that keeps all the columns in one block.
+    if 2 * _NARROWEST <= (spare := WIDTH - sum(width + 1 for width in widths[1:])) < widths[0]:
+        widths[0] = spare
     blocks = [[0]]
     for column in range(1, len(widths)):
         if sum(widths[c] + 1 for c in blocks[-1]) + widths[column] > WIDTH:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from experiments.runner.user_code import Code, Pickled
-from experiments.studies import STUDIES
+from experiments.studies import BEYOND, STUDIES
 from experiments.studies.study import Study
 from inla_core import InputError, Model
 
@@ -14,7 +14,7 @@ StudyLike = str | os.PathLike[str] | Study
 
 
 def paper_names() -> dict[str, tuple[str, ...]]:
-    """The studies behind `paper` and each `tableN` and `figureN`."""
+    """The studies behind `paper`, `beyond` and each `tableN` and `figureN`."""
     studies = STUDIES.values()
     # Table 2 holds the times of Table 1's fits, and Figure 2 needs no data set.
     tables = {n: [s for s in studies if s.table == (1 if n == 2 else n)] for n in range(1, 16)}
@@ -22,7 +22,9 @@ def paper_names() -> dict[str, tuple[str, ...]]:
     return {
         **{f"table{n}": tuple(s.name for s in found) for n, found in tables.items()},
         **{f"figure{n}": tuple(s.name for s in found) for n, found in figures.items()},
-        "paper": tuple(STUDIES),
+        # `crossed` is ours. It is here too so that a folder of `run paper` can be continued whole.
+        "paper": tuple(name for name in STUDIES if name not in BEYOND or name == "crossed"),
+        "beyond": BEYOND,
     }
 
 

@@ -46,7 +46,8 @@ def _run(methods: tuple[str, ...], options: Options) -> _Run:
     def observe(outcome: Outcome) -> None:
         done = len(outcome.jobs) + (finished[-1][0] if finished else 0)
         finished.append((done, time.perf_counter()))
-        memory.extend((done, megabytes(c.process.pid)) for c in supervisor.children.values())
+        sizes = [megabytes(child.process.pid) for child in list(supervisor.children.values())]
+        memory.extend((done, size) for size in sizes if size)
 
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()

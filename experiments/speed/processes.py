@@ -39,9 +39,9 @@ def megabytes(process: int | None = None, peak: bool = False) -> float:
     process = process or os.getpid()
     # On Linux, getrusage's peak would start at that of the parent process.
     if (status := Path(f"/proc/{process}/status")).exists():
-        kibibytes = float(
-            status.read_text().partition("VmHWM:" if peak else "VmRSS:")[2].split()[0]
-        )
+        # A process that has just ended is still listed, with no memory.
+        after = status.read_text().partition("VmHWM:" if peak else "VmRSS:")[2]
+        kibibytes = float(after.split()[0]) if after else 0.0
     elif peak:
         import resource
 

@@ -9,13 +9,20 @@ import pandas as pd
 from scipy.special import expit
 
 from experiments.studies.stream import Stream
+from experiments.studies.study import METHODS
 from experiments.studies.truth import correlation_truth, variance_truth
 from inla_core import Model
+from inla_core.numerics.arrays import Floats
 
 CLUSTERS = 100
 BETA = {"Intercept": -2.5, "t": 1.0, "x": -1.0, "t:x": -0.5}
 INTERCEPT_COLUMNS = ("var[id]", "sd[id]", "log_prec[id]", *BETA)
 VAGUE = {"fixed": "normal(0, var=1000)", "prec[id]": "gamma(0.5, 0.0164)"}
+
+UNDER_CCD = {method: f"{method}(integration=ccd)" for method in ("laplace", "copula")}
+"""The paper's two methods, with the design on θ that was R-INLA's default at the time."""
+
+TABLE_METHODS = (*METHODS, *UNDER_CCD.values())
 
 COVARIANCES = {
     f"{size}-rho{cor:g}": (*variances, cor)
@@ -61,9 +68,17 @@ class Clustered:
         return Model.from_formula(self.formula, frame, priors=self.priors)
 
     def __call__(self, seed: int) -> Model:
-        stream, template = Stream(seed), self._template
-        first, second, cor = self.covariance
-        noise = stream.normal(2, CLUSTERS)
+        stream = Stream(seed)
+        return self.given(stream.normal(2, CLUSTERS), stream)
+
+    def given(self, noise: Floats, stream: Stream) -> Model:
+        """A data set with given random effects.
+
+        Args:
+            noise: Two rows of standard normals, from which the intercepts and slopes are made.
+            stream: Gives the responses.
+        """
+        template, (first, second, cor) = self._template, self.covariance
         intercept = math.sqrt(first) * noise[0]
         slope = math.sqrt(second) * (cor * noise[0] + math.sqrt(1 - cor**2) * noise[1])
         effects = intercept[:, None] + slope[:, None] * np.array(self.times)

@@ -1,6 +1,12 @@
 """Tables 10 to 15: the data have a random slope, and the fitted model leaves it out."""
 
-from experiments.studies.clustered import COVARIANCES, INTERCEPT_COLUMNS, VAGUE, Clustered
+from experiments.studies.clustered import (
+    COVARIANCES,
+    INTERCEPT_COLUMNS,
+    TABLE_METHODS,
+    VAGUE,
+    Clustered,
+)
 from experiments.studies.study import Study
 
 
@@ -15,6 +21,7 @@ def _study(table: int, setting: str) -> Study:
         parameters=INTERCEPT_COLUMNS,
         truth=design.truth,
         table=table,
+        methods=TABLE_METHODS,
         chosen=("1 trial in each row",),
     )
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from experiments.studies.few_rows import TABLE9
 from experiments.studies.intercepts import TABLE1
 
-_METHODS = (*(f"copula(xi={xi})" for xi in (1, 5, 10, 20)), "copula-skew")
+_METHODS = (*(f"copula(xi={xi})" for xi in (1, 5, 10, 20)), "copula-skew", "vb")
 
 STUDIES = tuple(
     replace(

@@ -1,6 +1,6 @@
 """Tables 3 to 8: correlated random intercepts and slopes."""
 
-from experiments.studies.clustered import BETA, COVARIANCES, Clustered
+from experiments.studies.clustered import BETA, COVARIANCES, TABLE_METHODS, Clustered
 from experiments.studies.study import Study
 
 _PRIORS = {"fixed": "normal(0, var=1000)", "prec[id]": "wishart(3, inverse_scale=[0.17, 0.025])"}
@@ -17,6 +17,7 @@ def _study(table: int, setting: str) -> Study:
         parameters=("log_prec[id]", "log_prec[t|id]", "logit_cor[id]", *BETA),
         truth=design.truth,
         table=table,
+        methods=TABLE_METHODS,
     )
 
 

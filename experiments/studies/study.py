@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from experiments.studies.stream import data_seed
 from inla_core import InputError, Model
 
+METHODS = ("laplace", "copula", "vb", "ep", "auto")
+"""What a study runs unless it names its own."""
+
 TABLE_ESS = 1_000
 """The effective sample size of a table's reference: its means are then good to 0.03 sd."""
 FIGURE_ESS = 10_000
@@ -39,7 +42,7 @@ class Study:
     replicates: int = 100
     design: str = ""
     title: str = ""
-    methods: tuple[str, ...] = ("laplace", "copula", "ep", "auto")
+    methods: tuple[str, ...] = METHODS
     parameters: tuple[str, ...] = ()
     truth: Mapping[str, float] = field(default_factory=dict)
     table: int | None = None

@@ -9,6 +9,7 @@ from functools import lru_cache, partial
 from pkgutil import resolve_name
 
 from inla_core.errors import InputError
+from inla_core.integration.shortcuts import integration_option
 from inla_core.methods.options import positive_option
 from inla_core.model import Model
 from inla_core.posterior import Posterior
@@ -17,6 +18,7 @@ METHODS = {
     "laplace": "inla_core.methods.laplace:laplace",
     "copula": "inla_core.methods.copula:copula",
     "copula-skew": "inla_core.methods.copula:copula_skew",
+    "vb": "inla_core.methods.vb:vb",
     "ep": "inla_core.methods.ep:ep",
     "quadrature": "inla_core.methods.quadrature:quadrature",
     "auto": "inla_core.methods.auto:auto",
@@ -42,12 +44,15 @@ def method_named(text: str) -> Callable[[Model], Posterior]:
     if "(" in text and not rest.endswith(")"):
         raise InputError(f"the method {text!r} lacks its closing bracket")
     known = list(inspect.signature(method).parameters)[1:]
-    options: dict[str, float] = {}
+    options: dict[str, object] = {}
     for written in filter(str.strip, rest[:-1].split(",")):
-        found = re.fullmatch(r"\s*(\w+)\s*=\s*([-+.\w]+)\s*", written)
+        found = re.fullmatch(r"""\s*(\w+)\s*=\s*([-+.\w"']+)\s*""", written)
         if not found or found[1] not in known or found[1] in options:
             takes = ", ".join(f"{option}=…" for option in known) or "no options"
             raise InputError(f"cannot read {written.strip()!r} in {text!r}: {name} takes {takes}")
+        if found[1] == "integration":
+            options[found[1]] = integration_option(found[2].strip("\"'"))
+            continue
         try:
             options[found[1]] = ast.literal_eval(found[2])
         except (ValueError, SyntaxError):

@@ -17,6 +17,7 @@ import pandas as pd
 
 from inla_core.errors import InputError
 from inla_core.integration import Design, Target, integrate
+from inla_core.integration.shortcuts import shortcut
 from inla_core.latent.laplace import Laplace, Skewness
 from inla_core.latent.newton import find_mode
 from inla_core.methods.options import positive_option
@@ -109,25 +110,29 @@ def _false_mode_warnings(model: Model, design: Design) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def _fit(name: str, method: Copula) -> Posterior:
+def _fit(name: str, method: Copula, integration: str) -> Posterior:
     model = method.field.model
-    design = integrate(Target(model, method))
-    return mix(name, method, design, _false_mode_warnings(model, design))
+    target = Target(model, method)
+    design = integrate(target)
+    fixed_over = shortcut(integration, target, design)
+    return mix(name, method, design, _false_mode_warnings(model, design), fixed_over)
 
 
-def copula(model: Model, xi: float = XI) -> Posterior:
+def copula(model: Model, xi: float = XI, integration: str = "full") -> Posterior:
     """The posterior by INLA with the correction for the means.
 
     Args:
         model: The model to fit.
         xi: The threshold ξ. 5 reproduces the paper's tables, and 10 is its formula as printed.
+        integration: How the fixed effects are mixed over θ: `full`, or R-INLA's `ccd`, `grid`
+            or `mode`.
     """
-    return _fit("copula", Copula(model, xi, skew=False))
+    return _fit("copula", Copula(model, xi, skew=False), integration)
 
 
-def copula_skew(model: Model, xi: float = XI) -> Posterior:
+def copula_skew(model: Model, xi: float = XI, integration: str = "full") -> Posterior:
     """The same as `copula`, with the correction for both the means and the skewness."""
-    return _fit("copula-skew", Copula(model, xi, skew=True))
+    return _fit("copula-skew", Copula(model, xi, skew=True), integration)
 
 
 def corrections(model: Model, log_precs: Iterable[float], xi: float = XI) -> pd.DataFrame:

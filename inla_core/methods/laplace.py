@@ -7,13 +7,22 @@
 """
 
 from inla_core.integration import Target, integrate
+from inla_core.integration.shortcuts import shortcut
 from inla_core.latent.laplace import Laplace
 from inla_core.model import Model
 from inla_core.posterior import Posterior
 from inla_core.posterior.mixing import mix
 
 
-def laplace(model: Model) -> Posterior:
-    """The posterior of `model` by plain INLA, which is exact for the Gaussian family."""
+def laplace(model: Model, integration: str = "full") -> Posterior:
+    """The posterior of `model` by plain INLA, which is exact for the Gaussian family.
+
+    Args:
+        model: The model to fit.
+        integration: How the fixed effects are mixed over θ: `full`, or R-INLA's `ccd`, `grid`
+            or `mode`.
+    """
     method = Laplace(model)
-    return mix("laplace", method, integrate(Target(model, method)))
+    target = Target(model, method)
+    design = integrate(target)
+    return mix("laplace", method, design, fixed_over=shortcut(integration, target, design))

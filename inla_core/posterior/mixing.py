@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from inla_core.integration import Design
+from inla_core.integration.shortcuts import Mixture
 from inla_core.latent.field import Field
 from inla_core.latent.node import Node
 from inla_core.model import Model
@@ -45,6 +46,7 @@ def mix(
     method: GaussianMethod,
     design: Design,
     warnings: tuple[str, ...] = (),
+    fixed_over: Mixture | None = None,
 ) -> Posterior:
     """The posterior that a design over θ gives.
 
@@ -53,12 +55,14 @@ def mix(
         method: The approximation at one θ, which is asked again only for draws.
         design: The points in θ, with the method's answer at each.
         warnings: Any reservations of the method's own.
+        fixed_over: Other points than the design's, over which to mix the fixed effects.
     """
     model = method.field.model
     weights, log_marginal_likelihood = normalised(design.log_weights())
-    columns = np.array([(node.mean, node.sd, node.skew) for node in design.nodes]).T.copy()
+    shares, nodes = fixed_over or (weights, design.nodes)
+    columns = np.array([(node.mean, node.sd, node.skew) for node in nodes]).T.copy()
     marginals = {
-        parameter: skew_normal.mixture(weights, *column)
+        parameter: skew_normal.mixture(shares, *column)
         for parameter, column in zip(model.fixed_names, columns, strict=True)
     } | theta_marginals(model, design, weights)
     return Posterior(

@@ -105,7 +105,9 @@ def test_the_papers_names():
     assert names("table9", "table2", "binary") == ["binary", "two-rows"]
     assert names("figure2") == []
     assert len(names("figure4")) == 8
-    assert names("paper") == list(STUDIES)
+    assert names("paper", "beyond") == list(STUDIES)
+    assert set(names("paper")) & set(names("beyond")) == {"crossed"}
+    assert not any(STUDIES[name].table or STUDIES[name].figure for name in names("beyond"))
 
 
 @pytest.mark.parametrize(
