@@ -25,13 +25,14 @@ def _variable(name, prior):
             return pm.Exponential(name, prior.rate)
         case Gamma():
             return pm.Gamma(name, prior.shape, prior.rate, initval=1.0)
+    raise InputError(f"this example does not take the prior {prior}")
 
 
 def advi(model: Model, iterations: int = 20_000) -> dict[str, np.ndarray]:
     """Draws of the fixed effects and the log precisions. The other scales follow from these."""
     scalar = all(isinstance(term, Grouped) and len(term.labels) == 1 for term in model.terms)
-    if not scalar or model.family == "gaussian":
-        raise InputError("this example takes binomial and Poisson models with scalar effects")
+    if not scalar or model.family not in ("binomial", "poisson") or model.link:
+        raise InputError("this example takes logistic and Poisson models with scalar effects")
     with pm.Model():
         values = {name: _variable(name, model.priors[name]) for name in model.fixed_names}
         eta = model.offset + pm.math.dot(model.fixed, pm.math.stack(list(values.values())))

@@ -18,6 +18,8 @@ def fit(
     family: str | None = None,
     method: str = "auto",
     priors: Mapping[str, Any] | None = None,
+    link: str | None = None,
+    graphs: Mapping[str, Any] | None = None,
 ) -> Posterior:
     """Fit an lme4 formula to a data frame, or fit a Model.
 
@@ -30,6 +32,9 @@ def fit(
             accurate fast method that the model allows.
         priors: A prior, as text or as an object, for any of the quantities, such as `fixed` or
             `prec[id]`. The others take defaults that follow the scale of the data.
+        link: `probit` or `cloglog`, in place of the binomial family's logit.
+        graphs: For each column of areas in `besag` or `bym2`, who neighbours whom: a frame of
+            pairs, a file's path or a sparse matrix.
 
     Returns:
         The posterior. Each reservation about it is also issued as a FitWarning.
@@ -46,13 +51,14 @@ def fit(
         raise InputError(f"method must be a name, such as 'copula(xi=10)', not {method!r}")
     run = method_named(method)
     if isinstance(formula, Model):
-        if frame is not None or family is not None or priors is not None:
+        if any(given is not None for given in (frame, family, priors, link, graphs)):
             raise InputError("a Model holds its own data, family and priors: give only method=")
         model = formula
     elif frame is None:
         raise InputError("a formula needs a data frame")
     else:
-        model = Model.from_formula(formula, frame, "binomial" if family is None else family, priors)
+        family = "binomial" if family is None else family
+        model = Model.from_formula(formula, frame, family, priors, link, graphs)
     posterior = run(model)
     for warning in (*posterior.warnings, *posterior.data_warnings()):
         warnings.warn(warning, FitWarning, stacklevel=2)

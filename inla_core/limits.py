@@ -8,7 +8,7 @@ LIMITS = {
     "fixed design cells (rows × fixed effects)": 200_000_000,
     "random effects": 5_000_000,
     "entries in the Cholesky factor of its crossed terms": 200_000_000,
-    "hyperparameters": 8,
+    "hyperparameters": 12,
 }
 
 

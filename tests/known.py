@@ -71,7 +71,7 @@ def internal(posterior):
 STRUCTURES = ("intercept", "slope", "independent", "ar1", "crossed", "nested", "mixed", "lone")
 
 
-def random_model(seed, structure, family="binomial", rows=90, priors=None):
+def random_model(seed, structure, family="binomial", rows=90, priors=None, link=None):
     """Unbalanced, in no order, with an offset, and with up to four trials in a binomial row."""
     rng = np.random.default_rng(seed)
     fixed = np.column_stack([np.ones(rows), rng.normal(size=(rows, 2))])
@@ -96,9 +96,17 @@ def random_model(seed, structure, family="binomial", rows=90, priors=None):
     response = {
         "binomial": lambda: rng.binomial(trials, expit(eta)),
         "poisson": lambda: rng.poisson(np.exp(eta)),
+        "negbinomial": lambda: rng.poisson(np.exp(eta) * rng.exponential(size=rows)),
         "gaussian": lambda: rng.normal(eta, 0.7),
     }[family]()
     priors = {"fixed": "normal(0.2, var=4)"} | (priors or {})
     return Model.from_arrays(
-        response, fixed, terms, family=family, trials=trials, offset=offset, priors=priors
+        response,
+        fixed,
+        terms,
+        family=family,
+        trials=trials,
+        offset=offset,
+        priors=priors,
+        link=link,
     )

@@ -4,7 +4,7 @@ The rules are those of Wilkinson and Rogers, as R has them: a*b is a + b + a:b, 
 (a + b + c)^2 is every interaction of up to two.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -33,11 +33,13 @@ class TermForm(NamedTuple):
             is given), "numbers" or "labels".
         options: The name and type of each option. Numbers arrive as floats.
         grouped: Whether the variable may be followed by `|group`.
+        trend: Given the options, whether the term leaves its linear trend to a fixed effect.
     """
 
     variable: str = "steps"
     options: tuple[tuple[str, type], ...] = ()
     grouped: bool = False
+    trend: Callable[[Mapping[str, Any]], bool] | None = None
 
 
 AR1_ALONE = {"ar1": TermForm()}
@@ -81,12 +83,14 @@ class Formula:
         fixed: The fixed terms, in the order written.
         offsets: The argument of each `offset()`.
         random: The random terms, in the order written.
+        notes: What was added to the formula as written.
     """
 
     response: Node
     fixed: Linear
     offsets: tuple[Node, ...]
     random: tuple[Random, ...]
+    notes: tuple[str, ...] = ()
 
     def _predictors(self) -> Iterator[tuple[Node, bool]]:
         """Each variable on the right, and whether it only names groups."""
@@ -158,7 +162,16 @@ def _parse(text: str, named_forms: tuple[tuple[str, TermForm], ...]) -> Formula:
             raise InputError(f"{product[0].label} is not supported. Write offset(log(exposure))")
     if any(response in product for product in fixed):
         raise InputError(f"{response.label} is the response, and cannot be a term as well")
-    formula = Formula(response, tuple(fixed), tuple(offsets), tuple(dict.fromkeys(random)))
+    random, notes = list(dict.fromkeys(random)), []
+    for term in random:
+        trend = forms[term.kind].trend if term.kind in forms else None
+        if trend and trend(dict(term.options)) and term.group not in fixed:
+            fixed.append(term.group)
+            notes.append(
+                f"{term.kind}({term.name}) leaves the linear trend to a fixed effect, so "
+                f"{term.name} is added as one."
+            )
+    formula = Formula(response, tuple(fixed), tuple(offsets), tuple(random), tuple(notes))
     for variable, _ in formula._predictors():
         _check_variable(variable, tuple(forms))
     return formula

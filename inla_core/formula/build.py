@@ -73,7 +73,7 @@ def read_formula(
         rows.index[rows.positions] if rows.dropped else rows.index,
         rows.dropped,
         success,
-        tuple(dict.fromkeys(rows.notes)),
+        tuple(dict.fromkeys([*parsed.notes, *rows.notes])),
         tuple(dict.fromkeys(rows.warnings)),
         Coding(parsed, scope.learned, design, aliasing, tuple(planned)),
     )

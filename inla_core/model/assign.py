@@ -4,8 +4,9 @@ import difflib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from inla_core.errors import InputError
+from inla_core.model.families import Family
 from inla_core.model.priors import Normal, Prior, parse_prior
-from inla_core.model.scales import POSITIVE, split_name
+from inla_core.model.scales import POSITIVE, SCALES, split_name
 from inla_core.model.terms import Term
 
 _Places = dict[tuple[str, str], tuple[str, ...]]
@@ -22,7 +23,7 @@ class Priors(Mapping[str, Prior]):
         given: The user's priors, as text or objects. "fixed" stands for every fixed effect.
         fixed_names: The names of the fixed effects.
         terms: The random terms.
-        hyperparameters: The names of θ.
+        family: The likelihood.
         defaults: Gives each parameter's default quantity and prior. Called only if one is needed.
 
     Attributes:
@@ -34,10 +35,12 @@ class Priors(Mapping[str, Prior]):
         given: Mapping[str, Prior | str],
         fixed_names: tuple[str, ...],
         terms: Sequence[Term],
-        hyperparameters: tuple[str, ...],
+        family: Family,
         defaults: Callable[[], dict[str, tuple[str, Prior]]],
     ):
-        names, places = fixed_names + hyperparameters, _places(fixed_names, terms, hyperparameters)
+        owners: list[Term | Family] = [*terms, family]
+        theta = tuple(name for owner in owners for name in owner.hyperparameters)
+        names, places = fixed_names + theta, _places(fixed_names, terms, theta)
         chosen: dict[str, tuple[str, Prior]] = {}
         shared = None
         for written, text in given.items():
@@ -57,7 +60,13 @@ class Priors(Mapping[str, Prior]):
         if shared:
             chosen = {name: (name, shared) for name in fixed_names} | chosen
         if len(chosen) < len(names):
-            chosen = defaults() | chosen
+            own = {
+                name: (quantity, prior)
+                for owner in owners
+                for quantity, prior in owner.default_priors().items()
+                for name in places[quantity, prior.support]
+            }
+            chosen = defaults() | own | chosen
         self._priors = dict(chosen[name] for name in names)
         self.covers = {name: places[name, prior.support] for name, prior in self._priors.items()}
 
@@ -81,8 +90,15 @@ def _places(fixed: tuple[str, ...], terms: Sequence[Term], theta: tuple[str, ...
         for scale, (internal, _) in POSITIVE.items():
             if internal == kind:
                 places[f"{scale}[{label}]", "positive"] = (name,)
+        if kind == "log_prec":
+            places[f"sd[{label}]", "sd"] = (name,)
     for term in terms:
-        places |= term.joint_priors()
+        for place, names in term.joint_priors().items():
+            if place in places:
+                raise InputError(f"two terms have a {place[0]}: merge them, or copy the column")
+            places[place] = names
+        for name in term.only_jointly():
+            del places[name, "real"]
     return places
 
 
@@ -94,9 +110,18 @@ def _misplaced(places: _Places, quantity: str, prior: Prior) -> str:
         return f"{quantity} can be negative, so it takes a normal prior, not {prior}"
     if (quantity, "positive") in places:
         return (
-            f"{quantity} is positive, so it takes a gamma or exponential prior, not {prior}. "
-            f"A normal prior can go on {places[quantity, 'positive'][0]}"
+            f"{quantity} is positive, so it takes a prior such as a gamma or exponential, not "
+            f"{prior}. A normal prior can go on {places[quantity, 'positive'][0]}"
         )
+    kind, label = split_name(quantity)
+    joint = f"cor[{label.rpartition('|')[2]}]"
+    on = quantity if (quantity, "correlations") in places else joint
+    if kind.endswith("cor") and (on, "correlations") in places:
+        first, *others = places[on, "correlations"]
+        single = "" if others else f". A normal prior can go on {first}"
+        return f"{quantity} cannot take {prior}. Put a prior such as lkj(2) on {on}{single}"
+    if kind in SCALES and (internal := f"{SCALES[kind].internal}[{label}]", "real") in places:
+        return f"{quantity} takes no prior of its own. Put a normal prior on {internal}"
     quantities = list(dict.fromkeys(name for name, _ in places))
     near = difflib.get_close_matches(quantity, [*quantities, "fixed"], n=1)
     hint = f"Did you mean {near[0]}? " if near else ""

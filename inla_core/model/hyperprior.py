@@ -35,6 +35,13 @@ class Hyperprior:
         columns: Any = theta.T if isinstance(theta, np.ndarray) else theta
         return sum(prior.log_density(columns[span], power) for prior, span, power in self._parts)
 
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """One θ from the prior."""
+        parts = (
+            prior.draw(span.stop - span.start, power, rng) for prior, span, power in self._parts
+        )
+        return np.concatenate([np.zeros(0), *parts])
+
 
 def tail_indices(model: Model) -> Floats:
     """For each θ, the power of σ from which posterior moments are infinite; inf if none is.
@@ -65,19 +72,25 @@ def tail_indices(model: Model) -> Floats:
 
 
 def _bound_levels(term: Term, column: Floats, below: np.ndarray, above: np.ndarray) -> int:
-    """How many levels have rows that bound their effect on `column` on both sides."""
+    """How many levels have rows that bound their effect on `column` on both sides.
+
+    They count for no more than the dimensions that the term's constraints leave.
+    """
     rising, falling = column > 0, column < 0
     bound = np.zeros((2, len(term.levels)), dtype=bool)
     bound[0, term.index[rising & below | falling & above]] = True
     bound[1, term.index[rising & above | falling & below]] = True
-    return int(bound.all(axis=0).sum())
+    held = term.constraints()
+    return min(int(bound.all(axis=0).sum()), term.size - (0 if held is None else held.shape[0]))
 
 
 def derived_tails(model: Model) -> dict[str, tuple[str, Scale, float]]:
     """For each parameter on another scale: its θ's name, the scale, and that θ's tail index."""
     return {
         name: (internal, SCALES[key], tail)
-        for internal, tail in zip(model.hyperparameters, tail_indices(model).tolist(), strict=True)
+        for internal, tail in zip(
+            model.reported_hyperparameters, tail_indices(model).tolist(), strict=True
+        )
         for name, key in derived_names(internal).items()
     }
 

@@ -1,9 +1,8 @@
 """The Model: plain, immutable data that every method reads."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import accumulate, pairwise
 from typing import Any, cast
@@ -19,8 +18,8 @@ from inla_core.model.assign import Priors
 from inla_core.model.defaults import default_priors
 from inla_core.model.families import Family, family_named
 from inla_core.model.priors import Prior
-from inla_core.model.scales import derived_names
-from inla_core.model.terms import FORMS, TERMS, Term
+from inla_core.model.scales import derived_names, on_every_scale
+from inla_core.model.terms import FORMS, Term, make_terms
 from inla_core.numerics.arrays import Floats, frozen_floats
 
 
@@ -35,7 +34,7 @@ class Model:
 
     Attributes:
         response: Each row's response y. For the binomial family, its number of successes.
-        family: The name of the likelihood: "binomial", "poisson" or "gaussian".
+        family: The name of the likelihood: "binomial", "poisson", "negbinomial" or "gaussian".
         fixed: The design of the fixed effects β, shaped (rows, fixed effects).
         fixed_names: The name of each column of `fixed`.
         terms: The random terms, such as `Grouped` and `AR1`.
@@ -45,6 +44,8 @@ class Model:
         offset: The known part of each row's η.
         formula: The formula that made the model, if one did.
         source: What that formula took from its frame: the rows used, and the coding of new rows.
+        link: "probit" or "cloglog" for a binomial model with that link. None is the family's usual
+            link, even where that was asked for by name.
 
     Example:
         >>> model = Model.from_formula("y ~ x + (1|id)", frame, priors={"sd[id]": "exponential(1)"})
@@ -62,6 +63,7 @@ class Model:
     offset: Floats
     formula: str | None = None
     source: Source | None = None
+    link: str | None = None
 
     def __post_init__(self) -> None:
         family = self.likelihood
@@ -74,6 +76,7 @@ class Model:
         check_limit("fixed design cells (rows × fixed effects)", rows * len(names))
         check_limit("random effects", sum(term.size for term in self.terms))
         vars(self).update(
+            link=None if family is family_named(self.family) else self.link,
             response=response,
             fixed=frozen_floats(self.fixed, "the fixed design", (rows, len(names))),
             fixed_names=names,
@@ -93,7 +96,7 @@ class Model:
         family.check(self.response, self.trials)
         design = self.response, self.trials, self.offset, self.fixed, names, self.terms
         defaults = partial(default_priors, family, *design)
-        priors = Priors(self.priors, names, self.terms, self.hyperparameters, defaults)
+        priors = Priors(self.priors, names, self.terms, family, defaults)
         vars(self).update(priors=priors)
 
     @classmethod
@@ -108,6 +111,7 @@ class Model:
         priors: Mapping[str, Any] | None = None,
         trials: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        link: str | None = None,
     ) -> "Model":
         """A model from plain arrays.
 
@@ -120,6 +124,7 @@ class Model:
             priors: Priors by quantity, as text or objects. The rest take defaults.
             trials: The binomial's number of trials, for each row or for all. If omitted, 1.
             offset: The known part of η, for each row or for all. If omitted, 0.
+            link: "probit" or "cloglog", in place of the binomial family's logit.
 
         Example:
             >>> Model.from_arrays(y, terms=[Grouped.from_labels("id", ids)], family="poisson")
@@ -145,6 +150,7 @@ class Model:
             priors or {},
             per_row(trials, 1.0),
             per_row(offset, 0.0),
+            link=link,
         )
 
     @classmethod
@@ -154,6 +160,8 @@ class Model:
         frame: pd.DataFrame,
         family: str = "binomial",
         priors: Mapping[str, Any] | None = None,
+        link: str | None = None,
+        graphs: Mapping[str, Any] | None = None,
     ) -> "Model":
         """A model from an lme4 formula and a data frame.
 
@@ -162,15 +170,24 @@ class Model:
             frame: The data. A row that lacks a value which the formula needs is dropped.
             family: The name of the likelihood.
             priors: Priors by quantity, as text or objects. The rest take defaults.
+            link: "probit" or "cloglog", in place of the binomial family's logit.
+            graphs: For each column of areas in `besag` or `bym2`, who neighbours whom, in any of
+                the forms that `Besag.from_labels` takes.
         """
-        columns = read_formula(formula, frame, family, family_named(family).check, priors, FORMS)
-        terms = tuple(TERMS[term.kind].from_columns(term) for term in columns.terms)
-        fields: dict[str, Any] = columns._asdict() | {"terms": terms}
-        return cls(**fields, family=family, formula=formula)
+        columns = read_formula(
+            formula, frame, family, family_named(family, link).check, priors, FORMS
+        )
+        terms, source = make_terms(columns.terms, graphs), columns.source
+        for notes, warnings in (term.remarks() for term in terms):
+            source = replace(
+                source, notes=source.notes + notes, warnings=source.warnings + warnings
+            )
+        fields: dict[str, Any] = columns._asdict() | {"terms": terms, "source": source}
+        return cls(**fields, family=family, formula=formula, link=link)
 
     def with_response(self, response: ArrayLike) -> "Model":
         """The same design and the same priors, with other responses."""
-        return dataclasses.replace(self, response=cast(Floats, response))
+        return replace(self, response=cast(Floats, response))
 
     def restricted(self, rows: Any, terms: Sequence[Term], offset: Floats | None = None) -> "Model":
         """A part of this model, with the priors of the parameters that remain.
@@ -185,9 +202,17 @@ class Model:
         priors = {on: p for on, p in self.priors.items() if self.covered_by(on)[0] not in gone}
         offset = (self.offset if offset is None else offset)[rows]
         response, fixed, trials = self.response[rows], self.fixed[rows], self.trials[rows]
-        return Model(
-            response, self.family, fixed, self.fixed_names, tuple(terms), priors, trials, offset
+        fields = (
+            response,
+            self.family,
+            fixed,
+            self.fixed_names,
+            tuple(terms),
+            priors,
+            trials,
+            offset,
         )
+        return Model(*fields, link=self.link)
 
     def covered_by(self, quantity: str) -> tuple[str, ...]:
         """The fixed effect, or the θ, that the prior `priors[quantity]` sets."""
@@ -196,13 +221,35 @@ class Model:
     @cached_property
     def likelihood(self) -> Family:
         """The family as an object, which has the log density and its derivatives."""
-        return family_named(self.family)
+        return family_named(self.family, self.link)
 
     @cached_property
     def hyperparameters(self) -> tuple[str, ...]:
         """The names of θ, on the internal scale: each term's in turn, and then the family's."""
         own = (name for term in self.terms for name in term.hyperparameters)
         return (*own, *self.likelihood.hyperparameters)
+
+    @cached_property
+    def reported_hyperparameters(self) -> tuple[str, ...]:
+        """The same, with a plain correlation in the place of each partial one.
+
+        The two differ only for a term of three or four correlated effects.
+        """
+        own = (name for term in self.terms for name in term.reported_hyperparameters)
+        return (*own, *self.likelihood.hyperparameters)
+
+    def reported(self, theta: Floats) -> Floats:
+        """The values of `reported_hyperparameters`, for θ shaped (…, hyperparameters)."""
+        values = np.array(theta, dtype=float)
+        for term, span in zip(self.terms, self.theta_spans, strict=True):
+            values[..., span] = term.reported(values[..., span])
+        return values
+
+    def parameter_values(self, fixed: Floats, theta: Floats) -> dict[str, Floats]:
+        """Each of `parameters`, from values of β and of θ that are in the arrays' last axes."""
+        columns = np.moveaxis(np.concatenate([fixed, self.reported(theta)], axis=-1), -1, 0)
+        internal = dict(zip(self.internal_parameters, columns, strict=True))
+        return on_every_scale(self.reported_hyperparameters, internal)
 
     @cached_property
     def theta_spans(self) -> tuple[slice, ...]:
@@ -222,25 +269,26 @@ class Model:
 
     @property
     def internal_parameters(self) -> tuple[str, ...]:
-        """The fixed effects and θ. Every other parameter is a function of one of these."""
-        return self.fixed_names + self.hyperparameters
+        """The fixed effects and `reported_hyperparameters`. Any other is a function of one."""
+        return self.fixed_names + self.reported_hyperparameters
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """All that a posterior reports: fixed effects, then each of θ on all its scales."""
-        scales = (n for name in self.hyperparameters for n in (name, *derived_names(name)))
+        scales = (n for name in self.reported_hyperparameters for n in (name, *derived_names(name)))
         return (*self.fixed_names, *scales)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Plain arrays for another program, ready for `numpy.savez`. Indices start at 0."""
         arrays: dict[str, NDArray[Any]] = {
             "family": np.array(self.family),
+            "link": np.array(self.likelihood.link),
             "response": self.response,
             "trials": self.trials,
             "offset": self.offset,
             "fixed": self.fixed,
             "fixed_names": np.array(self.fixed_names, dtype=str),
-            "hyperparameters": np.array(self.hyperparameters, dtype=str),
+            "hyperparameters": np.array(self.reported_hyperparameters, dtype=str),
             "priors": np.array([f"{name}={prior}" for name, prior in self.priors.items()]),
         }
         for number, term in enumerate(self.terms):
@@ -251,8 +299,10 @@ class Model:
                 f"term{number}_index": term.index,
                 f"term{number}_values": term.values,
             }
+            arrays |= {f"term{number}_{key}": np.array(v) for key, v in term.description().items()}
         return arrays
 
     def __repr__(self) -> str:
         what = self.formula or ", ".join(self.internal_parameters)
-        return f"Model({what}; {self.family}, {len(self.response):,} rows)"
+        family = f"{self.family}, {self.link} link" if self.link else self.family
+        return f"Model({what}; {family}, {len(self.response):,} rows)"

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, logit
 
 from inla_core.numerics.arrays import Floats
 
@@ -69,10 +70,24 @@ SCALES = {
         increasing=True,
         bounds=(-1.0, 1.0),
     ),
+    "size": Scale("log_size", np.exp, np.log, np.exp, increasing=True),
+    "mix": Scale(
+        "logit_mix",
+        expit,
+        logit,
+        lambda theta: expit(theta) * expit(-theta),
+        increasing=True,
+        bounds=(0.0, 1.0),
+    ),
 }
 
 
-POSITIVE = {"prec": ("log_prec", 1.0), "sd": ("log_prec", -0.5), "var": ("log_prec", -1.0)}
+POSITIVE = {
+    "prec": ("log_prec", 1.0),
+    "sd": ("log_prec", -0.5),
+    "var": ("log_prec", -1.0),
+    "size": ("log_size", 1.0),
+}
 """The positive quantities that take priors. Each is exp(power × θ): its θ, and that power."""
 
 

@@ -11,13 +11,14 @@ import pandas as pd
 from inla_core.errors import InputError
 from inla_core.model import Model
 from inla_core.model.priors import Prior
-from inla_core.model.scales import on_every_scale
 from inla_core.numerics.marginals import Marginal
 from inla_core.posterior.draws import Sampler, check_draws
 from inla_core.verdict import Verdict
 
 MOST_PANELS = 36
 """The most parameters in one plot, past which its panels cannot be read."""
+_PLOTTED = "sd[", "cor[", "mix[", "size["
+"""The scale on which each kind of hyperparameter is drawn, unless the user names another."""
 LARGEST_EXPORT = 250_000_000
 """The most numbers, over all draws, that go to ArviZ."""
 _QUICK_VERDICT = 20_000
@@ -29,7 +30,7 @@ def facts(model: Model) -> dict[str, str]:
     source, used = model.source, len(model.response)
     lines = {"Formula": " ".join(model.formula.split())} if model.formula else {}
     success = f"; success is {source.success}" if source and source.success else ""
-    lines["Family"] = model.family + success
+    lines["Family"] = model.family + f", {model.link} link" * bool(model.link) + success
     dropped = source.dropped if source else {}
     causes = ", ".join(f"{count:,} where {reason}" for reason, count in dropped.items())
     lines["Rows"] = f"{used:,} used, {sum(dropped.values()):,} dropped" + f" ({causes})" * bool(
@@ -106,7 +107,7 @@ def plot(
     """Each density with its 95% interval shaded. By default: fixed effects, sds, correlations."""
     if parameters is None:
         scales = model.parameters[len(model.fixed_names) :]
-        parameters = [*model.fixed_names, *(n for n in scales if n.startswith(("sd[", "cor[")))]
+        parameters = [*model.fixed_names, *(n for n in scales if n.startswith(_PLOTTED))]
     names = [parameters] if isinstance(parameters, str) else list(parameters)
     if not 1 <= len(names) <= MOST_PANELS:
         raise InputError(f"a plot shows 1 to {MOST_PANELS} parameters, not {len(names)}: name them")
@@ -143,8 +144,7 @@ def to_arviz(model: Model, sampler: Sampler, draws: int, seed: int) -> Any:
             f"Ask for at most draws={LARGEST_EXPORT // width}"
         )
     sample = sampler(draws, seed)
-    internal = dict(zip(model.internal_parameters, [*sample.fixed.T, *sample.theta.T], strict=True))
-    scales = on_every_scale(model.hyperparameters, internal)
+    scales = model.parameter_values(sample.fixed, sample.theta)
     variables = {_allowed(name): scales[name][None] for name in model.parameters}
     coords, dims = {}, {}
     for term, effects in zip(model.terms, sample.effects, strict=True):

@@ -17,7 +17,7 @@ from inla_core.latent.node import Node
 from inla_core.model import Model
 from inla_core.numerics import skew_normal
 from inla_core.numerics.arrays import Floats
-from inla_core.numerics.marginals import Tabulated
+from inla_core.numerics.marginals import Tabulated, smoothed
 from inla_core.numerics.weights import choose, normalised
 from inla_core.posterior.draws import Draws
 from inla_core.posterior.posterior import Posterior
@@ -38,7 +38,12 @@ class GaussianMethod(Protocol):
 
 def theta_marginals(model: Model, design: Design, weights: Floats) -> dict[str, Tabulated]:
     """Each hyperparameter's marginal, from the normalised `weights` of the design's points."""
-    return {name: design.marginal(axis, weights) for axis, name in enumerate(model.hyperparameters)}
+    names = model.hyperparameters
+    marginals = {name: design.marginal(axis, weights) for axis, name in enumerate(names)}
+    if model.reported_hyperparameters != names:
+        columns = zip(model.reported_hyperparameters, model.reported(design.theta).T, strict=True)
+        marginals |= {name: smoothed(x.copy(), weights) for name, x in columns if name not in names}
+    return marginals
 
 
 def mix(

@@ -11,7 +11,7 @@ from scipy.special import expit
 from inla_core.model import Model
 from inla_core.model.hyperprior import Hyperprior
 from inla_core.model.priors import Normal
-from inla_core.model.scales import split_name
+from inla_core.model.scales import derived_names, split_name
 from inla_core.model.terms import Term
 from inla_core.numerics.arrays import Floats
 from inla_core.numerics.marginals import Marginals
@@ -37,14 +37,14 @@ def data_warnings(model: Model, marginals: Marginals) -> list[str]:
     for term in model.terms:
         if cause := _unidentified(model, term, below, above):
             found.append(cause)
-            explained.update(term.hyperparameters)
+            explained.update(term.reported_hyperparameters)
     for first, second in itertools.combinations(model.terms, 2):
         if _same_effects(first, second):
             found.append(
                 f"{first.group} and {second.group} group the rows alike, so only the priors "
                 "split the variance between them. Keep one of the two terms."
             )
-            explained.update(first.hyperparameters + second.hyperparameters)
+            explained.update(first.reported_hyperparameters + second.reported_hyperparameters)
     found += _hyperparameter_warnings(model, marginals, explained)
     return list(dict.fromkeys(found))
 
@@ -170,7 +170,8 @@ def _hyperparameter_warnings(
     prior = Hyperprior(model)
     # A joint prior, the Wishart, keeps an sd away from zero whatever the data say.
     alone = {names[0] for names in map(model.covered_by, model.priors) if len(names) == 1}
-    for name, mode, spread in zip(model.hyperparameters, prior.modes, prior.spreads, strict=True):
+    names = model.reported_hyperparameters
+    for name, mode, spread in zip(names, prior.modes, prior.spreads, strict=True):
         marginal = marginals[name]
         if name in explained or marginal.sd <= PRIOR_SHARE * spread:
             continue
@@ -182,7 +183,7 @@ def _hyperparameter_warnings(
                 "how near zero it lies comes from its prior."
             )
         else:
-            shown = f"{'sd' if kind == 'log_prec' else 'cor'}[{label}]"
+            shown = next(iter(derived_names(name)))
             yield (
                 f"The data say little about {shown}: the posterior of {name} is nearly as wide "
                 "as its prior. Try another prior, to see how much it matters."

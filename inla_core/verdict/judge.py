@@ -104,7 +104,8 @@ def _gap(
         _Gap(abs(mean - marginals[name].mean) / marginals[name].sd, name)
         for name, mean in zip(model.fixed_names, means, strict=True)
     ]
-    for internal, theta in zip(model.hyperparameters, design.theta.T, strict=True):
+    reported = model.reported(design.theta).T
+    for internal, theta in zip(model.reported_hyperparameters, reported, strict=True):
         scales = {name: SCALES[key].forward(theta) for name, key in derived_names(internal).items()}
         for name, values in ({internal: theta} | scales).items():
             if math.isfinite(marginals[name].sd):
@@ -130,18 +131,20 @@ def _second_opinion(model: Model) -> tuple[str, Callable[[Floats], Floats]]:
     if not refusal(model):
         return "quadrature", conditional_on(model)
     whole = ExpectationPropagation(model)
+    clustered = [t for t in model.terms if isinstance(t, Grouped) and len(t.effects) <= 2]
 
     def answer(theta: Floats) -> Floats:
         total, field = _answers(whole)(theta), whole.field
         parts = model.by_row(field.split(whole.draw(theta, np.zeros((1, field.size)))[0]))
         for term, part, span in zip(model.terms, parts, model.theta_spans, strict=True):
-            if isinstance(term, Grouped):
+            if term in clustered:
                 alone = model.restricted(slice(None), [term], model.offset + sum(parts) - part)
-                total += conditional_on(alone)(theta[span])
-                total -= _answers(ExpectationPropagation(alone))(theta[span])
+                own = np.append(theta[span], theta[model.theta_spans[-1].stop :])
+                total += conditional_on(alone)(own)
+                total -= _answers(ExpectationPropagation(alone))(own)
         return total
 
-    if any(isinstance(term, Grouped) for term in model.terms):
+    if clustered:
         return "ep, with quadrature for each term,", answer
     return "ep", _answers(whole)
 

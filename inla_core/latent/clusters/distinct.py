@@ -2,6 +2,7 @@
 
 With a canonical link, the responses meet a cluster's effects only through Σⱼ yⱼzⱼ. What else
 differs between two such clusters is linear in β, and is added back once for the whole model.
+With any other link, two clusters are alike only if their responses are too.
 """
 
 from typing import NamedTuple
@@ -45,6 +46,9 @@ def distinct_clusters(model: Model) -> Distinct:
     sizes = np.bincount(index, minlength=levels)
     bounds = np.concatenate([[0], np.cumsum(sizes)]).tolist()
     statistics = np.array([np.bincount(index, model.response * z, levels) for z in values.T]).T
+    family = model.likelihood
+    if not family.canonical:
+        design = np.column_stack([design, model.response])
     design, present = design[order], np.flatnonzero(sizes)
     keys = [design[bounds[c] : bounds[c + 1]].tobytes() + statistics[c].tobytes() for c in present]
     first = dict(zip(reversed(keys), reversed(present.tolist()), strict=True))
@@ -62,16 +66,17 @@ def distinct_clusters(model: Model) -> Distinct:
     counts = np.bincount(kind[present]).astype(float)
     missing = np.ones(len(index))
     missing[rows] -= counts[cluster]
-    family = model.likelihood
-    data = family.data(model.response, model.trials)
-    at_zero = family.log_kernel(data, np.zeros((1, len(index))), ())[0]
-    constant = family.constant(model.response, model.trials)
-    constant += missing @ (at_zero + model.response * model.offset)
+    constant, slope = family.constant(model.response, model.trials), np.zeros(len(model.fixed.T))
+    if family.canonical:
+        data = family.data(model.response, model.trials)
+        at_zero = family.log_kernel(data, np.zeros((1, len(index))), ())[0]
+        constant += missing @ (at_zero + model.response * model.offset)
+        slope = (missing * model.response) @ model.fixed
     return Distinct(
         model.restricted(rows, terms),
         np.concatenate([[0], np.cumsum(sizes[chosen])]),
         counts,
         kind,
-        (missing * model.response) @ model.fixed,
+        slope,
         float(constant),
     )

@@ -33,6 +33,7 @@ class Frame(NamedTuple):
         modes: The effects' modes, shaped (cluster, effect).
         follow: Shaped (cluster, effect, fixed effect): the modes move by −follow · δβ.
         axes: What `rule.principal_axes` returns.
+        family_theta: The family's own part of θ.
     """
 
     fixed: Floats
@@ -40,6 +41,7 @@ class Frame(NamedTuple):
     modes: Floats
     follow: Floats
     axes: tuple[Floats, Floats, Floats]
+    family_theta: list[float]
 
 
 class _Run(NamedTuple):
@@ -99,7 +101,9 @@ class Clusters:
         axes = rule.principal_axes(root, self.distinct.starts, field.values, mode.weight)
         modes = mode.x[field.count :].reshape(-1, size)
         follow = mode.precision.follow.T.copy().reshape(len(modes), size, field.count)
-        return Frame(mode.x[: field.count], precision, modes, follow, axes), mode.x
+        return Frame(
+            mode.x[: field.count], precision, modes, follow, axes, prior.family_theta
+        ), mode.x
 
     def _runs(self, nodes: int) -> list[_Run]:
         """The clusters, in runs small enough for this many nodes."""
@@ -139,7 +143,8 @@ class Clusters:
         centres = kernels.centres(part.modes, part.follow, moves)
         terms = kernels.prior_terms(centres, frame.precision, part.offsets, part.log_weights)
         shifts = part.eta + moves @ part.left
-        self.field.family.cluster_sums(part.run.data, part.run.starts, shifts, part.nodes, terms)
+        run, family = part.run, self.field.family
+        family.cluster_sums(run.data, run.starts, shifts, part.nodes, terms, frame.family_theta)
         return terms, centres
 
     def _outside(self, fixed: Floats) -> Floats:
@@ -169,7 +174,7 @@ class Clusters:
             value += kernels.sum_nodes(terms, counts)[0]
             data = part.run.data.repeat(part.nodes.shape[1], axis=1)
             _, score, weight, _ = field.family.expand(
-                data, (part.eta[:, None] + part.nodes).ravel(), ()
+                data, (part.eta[:, None] + part.nodes).ravel(), frame.family_theta
             )
             kernels.add_derivatives(
                 kernels.node_probabilities(terms.reshape(len(terms), -1)),

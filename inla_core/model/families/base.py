@@ -7,7 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inla_core.errors import InputError
+from inla_core.model.priors import Prior
 from inla_core.numerics.arrays import Floats, Ints
+from inla_core.numerics.compiled import kernel
+
+_CELLS = 30_000
+"""About how many kernels `cluster_sums` works out at once, so that they stay in the cache."""
 
 
 class Family(ABC):
@@ -19,12 +24,16 @@ class Family(ABC):
 
     Attributes:
         name: What a user calls it.
+        link: The name of the function that takes the mean to η.
+        canonical: Whether y meets η only in a term y η, so that sums of responses are sufficient.
         hyperparameters: The internal names of its own part of θ.
         quadratic: Whether the log density is quadratic in η, so that Laplace's method is exact.
         log_link: Whether the mean is exp(η), which a long tail in σ leaves without moments.
     """
 
     name: str
+    link: str
+    canonical = False
     hyperparameters: tuple[str, ...] = ()
     quadratic = False
     log_link = False
@@ -70,20 +79,51 @@ class Family(ABC):
         These are the first three derivatives of the row's log density in its own η.
         """
 
+    @abstractmethod
+    def draw(
+        self, eta: Floats, trials: Floats, theta: Sequence[float], rng: np.random.Generator
+    ) -> Floats:
+        """A response for each row, given its η."""
+
+    def default_priors(self) -> dict[str, Prior]:
+        """Its own defaults, by quantity, in place of those of model/defaults.py."""
+        return {}
+
     def data(self, y: Floats, trials: Floats) -> Floats:
         """The `data` that the kernels take: y, the trials and `peak`, shaped (3, rows)."""
         return np.array([y, trials, self.peak(y, trials)])
 
     def cluster_sums(
-        self, data: Floats, starts: Ints, shifts: Floats, nodes: Floats, out: Floats
+        self,
+        data: Floats,
+        starts: Ints,
+        shifts: Floats,
+        nodes: Floats,
+        out: Floats,
+        theta: Sequence[float] = (),
     ) -> None:
         """Add to out[c, s, k] the kernels of cluster c's rows j, at η = shifts[s, j] + nodes[j, k].
 
-        This is the inner loop of `quadrature`, and worth overriding with a compiled version.
+        This is the inner loop of `quadrature`, which a family may override with a quicker one.
         """
-        for sample, shift in enumerate(shifts):
-            kernels = self.log_kernel(data, np.ascontiguousarray(shift + nodes.T), ())
-            out[:, sample] += np.add.reduceat(kernels.T, starts[:-1])
+        step, across = max(1, _CELLS // nodes.size), np.ascontiguousarray(nodes.T)
+        for first in range(0, len(shifts), step):
+            eta = (shifts[first : first + step, None] + across).reshape(-1, len(nodes))
+            _add_by_cluster(self.log_kernel(data, eta, theta), starts, first, out)
+
+
+@kernel
+def _add_by_cluster(kernels: Floats, starts: Ints, first: int, out: Floats) -> None:
+    """`kernels` has a row for each node of each sample from `first` on."""
+    for line in range(len(kernels)):
+        sample, node = divmod(line, out.shape[2])
+        row, j = kernels[line], 0
+        for cluster in range(len(out)):
+            total = 0.0
+            while j < starts[cluster + 1]:
+                total += row[j]
+                j += 1
+            out[cluster, first + sample, node] += total
 
 
 def require(holds: NDArray[np.bool_], values: Floats, rule: str) -> None:

@@ -1,4 +1,4 @@
-"""The binomial family, with the logit link."""
+"""The binomial family, and its usual link, the logit."""
 
 from collections.abc import Sequence
 
@@ -17,8 +17,8 @@ _MOST_FACTORS = 8
 """Past this many trials in a row, one logarithm costs less than a multiplication for each."""
 
 
-class Binomial(Family):
-    """y successes in m trials, each with probability p = 1/(1 + exp(−η))."""
+class Trials(Family):
+    """y successes in m trials: all that the binomial family's links share."""
 
     name = "binomial"
 
@@ -33,14 +33,8 @@ class Binomial(Family):
         if not trials.any():
             raise InputError("every row has zero trials")
 
-    def inverse_link(self, eta: Floats) -> Floats:
-        return expit(eta)
-
     def link_scale(self, y: Floats, trials: Floats, offset: Floats) -> tuple[float, float]:
         return -float(np.average(offset, weights=trials)), 1.0
-
-    def initial(self, y: Floats, trials: Floats) -> Floats:
-        return np.log((y + 0.5) / (trials - y + 0.5))
 
     def bounded(self, y: Floats, trials: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         return y > 0, y < trials
@@ -58,6 +52,23 @@ class Binomial(Family):
         choices = gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
         return float(np.sum(choices + self.peak(y, trials)))
 
+    def draw(
+        self, eta: Floats, trials: Floats, theta: Sequence[float], rng: np.random.Generator
+    ) -> Floats:
+        return rng.binomial(trials.astype(np.int64), self.inverse_link(eta)).astype(float)
+
+
+class Binomial(Trials):
+    """The logit link: each trial succeeds with probability p = 1/(1 + exp(−η))."""
+
+    link, canonical = "logit", True
+
+    def inverse_link(self, eta: Floats) -> Floats:
+        return expit(eta)
+
+    def initial(self, y: Floats, trials: Floats) -> Floats:
+        return np.log((y + 0.5) / (trials - y + 0.5))
+
     def log_kernel(self, data: Floats, eta: Floats, theta: Sequence[float]) -> Floats:
         return _log_kernel(data, eta)
 
@@ -67,7 +78,13 @@ class Binomial(Family):
         return _expand(data, eta)
 
     def cluster_sums(
-        self, data: Floats, starts: Ints, shifts: Floats, nodes: Floats, out: Floats
+        self,
+        data: Floats,
+        starts: Ints,
+        shifts: Floats,
+        nodes: Floats,
+        out: Floats,
+        theta: Sequence[float] = (),
     ) -> None:
         _cluster_sums(data, starts, shifts, nodes, out)
 

@@ -13,7 +13,8 @@ from inla_core.numerics.arrays import Floats
 class Gaussian(Family):
     """y ~ N(η, 1/τ), with θ = log τ."""
 
-    name, hyperparameters, quadratic = "gaussian", ("log_prec[residual]",), True
+    name, link, quadratic = "gaussian", "identity", True
+    hyperparameters = ("log_prec[residual]",)
 
     def check(self, y: Floats, trials: Floats) -> None:
         require(trials == 1, trials, "only the binomial family takes a number of trials")
@@ -42,3 +43,8 @@ class Gaussian(Family):
         precision, residual = math.exp(theta[0]), data[0] - eta
         total = 0.5 * (len(eta) * theta[0] - precision * float(residual @ residual))
         return total, precision * residual, np.full(len(eta), precision), np.zeros(len(eta))
+
+    def draw(
+        self, eta: Floats, trials: Floats, theta: Sequence[float], rng: np.random.Generator
+    ) -> Floats:
+        return rng.normal(eta, math.exp(-theta[0] / 2))

@@ -6,18 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp, xlogy
 
+from inla_core.errors import InputError
 from inla_core.model.families.base import Family, is_count, require
 from inla_core.numerics.arrays import Floats
 from inla_core.numerics.compiled import exp, kernel
 
 _LARGEST_EXCESS = 600.0
 """η − log y is held below this, so that a wild Newton step gives a finite, hopeless density."""
+_LARGEST_DRAWN = 36.0
+"""The largest η whose counts a float still holds exactly."""
 
 
 class Poisson(Family):
     """y ~ Poisson(exp η). The kernel is y η − exp η, less its largest value."""
 
-    name, log_link = "poisson", True
+    name, link, canonical, log_link = "poisson", "log", True, True
 
     def check(self, y: Floats, trials: Floats) -> None:
         require(is_count(y), y, "a Poisson response must be a whole number, 0 or more")
@@ -49,6 +52,13 @@ class Poisson(Family):
         self, data: Floats, eta: Floats, theta: Sequence[float]
     ) -> tuple[float, Floats, Floats, Floats]:
         return _expand(data, eta)
+
+    def draw(
+        self, eta: Floats, trials: Floats, theta: Sequence[float], rng: np.random.Generator
+    ) -> Floats:
+        if eta.max() > _LARGEST_DRAWN:
+            raise InputError(f"cannot draw a count whose mean is exp({eta.max():.3g})")
+        return rng.poisson(np.exp(eta)).astype(float)
 
 
 @kernel

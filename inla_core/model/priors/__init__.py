@@ -6,10 +6,12 @@ import warnings
 from inla_core.errors import InputError
 from inla_core.model.priors.base import Prior
 from inla_core.model.priors.gamma import Exponential, Gamma
+from inla_core.model.priors.lkj import LKJ
 from inla_core.model.priors.normal import Normal
+from inla_core.model.priors.on_sd import PC, HalfNormal, HalfT
 from inla_core.model.priors.wishart import Wishart
 
-PRIORS: tuple[type[Prior], ...] = (Normal, Gamma, Exponential, Wishart)
+PRIORS: tuple[type[Prior], ...] = (Normal, Gamma, Exponential, HalfNormal, HalfT, PC, Wishart, LKJ)
 
 _UNREADABLE = SyntaxError, ValueError, TypeError, KeyError, AttributeError, RecursionError
 

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from inla_core.errors import InputError
+from inla_core.numerics.arrays import Floats
 
 USABLE = 1e100
 """The largest size of a prior's parameter, and 1 over the smallest. Its square is still finite."""
@@ -56,6 +57,10 @@ class Prior(ABC):
     def outline(self, count: int, power: float) -> list[Outline]:
         """The outline of each of the `count` θ that it covers."""
 
+    @abstractmethod
+    def draw(self, count: int, power: float, rng: np.random.Generator) -> Floats:
+        """One joint draw of the `count` θ that it covers."""
+
     def brief(self) -> str:
         """The text that a summary shows, which may round the parameters."""
         return str(self)
@@ -66,6 +71,18 @@ def bounded_exp(value: Any) -> Any:
     if isinstance(value, float):
         return math.exp(min(value, LARGEST_EXPONENT))
     return np.exp(np.minimum(value, LARGEST_EXPONENT))
+
+
+def softplus(value: Any) -> Any:
+    """log(1 + exp(value)), of a number or an array."""
+    if isinstance(value, float):
+        return max(value, 0.0) + math.log1p(math.exp(-abs(value)))
+    return np.logaddexp(0.0, value)
+
+
+def log_gamma_draws(shapes: Sequence[float], rng: np.random.Generator) -> Floats:
+    """The log of a gamma draw of each shape, and rate 1. The draw itself could round to zero."""
+    return np.log(rng.gamma(np.add(shapes, 1))) - rng.exponential(size=len(shapes)) / shapes
 
 
 def checked(value: Any, what: str, positive: bool = True) -> float:

@@ -8,12 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy.special import zeta
 
-from inla_core.model.priors.base import Outline, Prior, bounded_exp, checked
+from inla_core.model.priors.base import Outline, Prior, bounded_exp, checked, log_gamma_draws
+from inla_core.numerics.arrays import Floats
 
 
-class _GammaLaw(Prior):
+class GammaLaw(Prior):
+    """Any prior that is a gamma distribution with some `shape` and `rate`."""
+
     shape: float
     rate: float
     support = "positive"
@@ -28,9 +32,12 @@ class _GammaLaw(Prior):
         tail = 2 * self.shape if power > 0 else math.inf
         return [Outline(math.log(self.shape / self.rate) / power, spread, tail)]
 
+    def draw(self, count: int, power: float, rng: np.random.Generator) -> Floats:
+        return (log_gamma_draws([self.shape], rng) - math.log(self.rate)) / power
+
 
 @dataclass(frozen=True)
-class Gamma(_GammaLaw):
+class Gamma(GammaLaw):
     """A gamma prior with mean shape / rate, as in `Gamma(0.5, 0.0164)` on a precision.
 
     Args:
@@ -52,7 +59,7 @@ class Gamma(_GammaLaw):
 
 
 @dataclass(frozen=True)
-class Exponential(_GammaLaw):
+class Exponential(GammaLaw):
     """An exponential prior, as in `Exponential(1)` on an sd.
 
     Args:

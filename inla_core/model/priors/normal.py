@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from inla_core.errors import InputError
 from inla_core.model.priors.base import Outline, Prior, checked
+from inla_core.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, init=False)
@@ -34,6 +37,9 @@ class Normal(Prior):
 
     def outline(self, count: int, power: float) -> list[Outline]:
         return [Outline(self.mean, math.sqrt(self.var))]
+
+    def draw(self, count: int, power: float, rng: np.random.Generator) -> Floats:
+        return rng.normal(self.mean, math.sqrt(self.var), count)
 
     def brief(self) -> str:
         return f"normal({self.mean:z.4g}, sd={math.sqrt(self.var):.4g})"

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.special import zeta
 
 from inla_core.errors import InputError
-from inla_core.model.priors.base import Outline, Prior, checked
+from inla_core.model.priors.base import Outline, Prior, checked, log_gamma_draws
+from inla_core.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, init=False)
@@ -57,6 +58,13 @@ class Wishart(Prior):
         df, variance = self.df - 1, zeta(2, (self.df - 1) / 2)
         own = [Outline(math.log(df / rate), math.sqrt(variance), df) for rate in self.inverse_scale]
         return [*own, Outline(0.0, math.sqrt(2 * variance))]
+
+    def draw(self, count: int, power: float, rng: np.random.Generator) -> Floats:
+        # Bartlett: P is LLᵀ between the scales, with χ² squares on L's diagonal and a normal below.
+        first, second = math.log(2) + log_gamma_draws([self.df / 2, (self.df - 1) / 2], rng)
+        logit_cor = -2 * np.arcsinh(rng.standard_normal() * np.exp(-second / 2))
+        marginal = np.array([first - 2 * np.log(np.cosh(logit_cor / 2)), second])
+        return np.append(marginal - np.log(self.inverse_scale), logit_cor)
 
     def __str__(self) -> str:
         first, second = self.inverse_scale

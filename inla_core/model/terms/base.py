@@ -8,17 +8,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from inla_core.errors import InputError
 from inla_core.formula import INTERCEPT, TermColumns, TermForm
+from inla_core.formula.labels import EXACT_INTEGERS, Labels, level_name
+from inla_core.model.priors import Prior
 from inla_core.numerics.arrays import Floats, Ints, frozen_floats
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 
 class Places(NamedTuple):
@@ -32,6 +33,13 @@ class Places(NamedTuple):
 
     level: Ints
     distance: Floats
+
+
+class Remarks(NamedTuple):
+    """What a term found in its data: notes for a reader, and warnings of likely slips."""
+
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +59,8 @@ class Term(ABC):
         form: How a formula writes it, if as a function such as `ar1(time)`.
         independent: Whether the levels are independent of one another, given θ.
         unit: What a summary calls the levels, unless they are groups: "time", say.
+        smooth: Whether its effects are a curve over its levels, which a plot then shows.
+        needs_graph: Whether `from_columns` needs the user's graph, as the option "graph".
     """
 
     group: str
@@ -62,6 +72,8 @@ class Term(ABC):
     form: ClassVar[TermForm | None] = None
     independent: ClassVar[bool] = False
     unit: ClassVar[str] = ""
+    smooth: ClassVar[bool] = False
+    needs_graph: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         index, levels = np.array(self.index, dtype=np.int64), np.array(self.levels)
@@ -98,6 +110,15 @@ class Term(ABC):
     def hyperparameters(self) -> tuple[str, ...]:
         """The internal names: one `log_prec` for each effect, and then any others."""
 
+    @property
+    def reported_hyperparameters(self) -> tuple[str, ...]:
+        """What a posterior reports in the place of each θ: as a rule, that θ itself."""
+        return self.hyperparameters
+
+    def reported(self, theta: Floats) -> Floats:
+        """The values of `reported_hyperparameters`, for θ shaped (…, hyperparameters)."""
+        return theta
+
     @abstractmethod
     def pattern(self) -> tuple[Ints, Ints, Ints]:
         """The row, the column and the slot of each entry in Q₀'s lower triangle."""
@@ -111,13 +132,33 @@ class Term(ABC):
         has rows.
         """
 
-    def constraints(self) -> "csr_array | None":
+    def constraints(self) -> sparse.csr_array | None:
         """The matrix C of the constraints C u = 0, which does not depend on θ; None if none."""
         return None
 
     def joint_priors(self) -> dict[tuple[str, str], tuple[str, ...]]:
         """Quantities of its own that take a prior: (quantity, prior's support) to the θ it sets."""
         return {}
+
+    def only_jointly(self) -> tuple[str, ...]:
+        """The θ that can take no prior but one of `joint_priors`."""
+        return ()
+
+    def default_priors(self) -> dict[str, Prior]:
+        """Its own defaults, by quantity, in place of those of model/defaults.py."""
+        return {}
+
+    @abstractmethod
+    def draw(self, theta: Sequence[float], rng: np.random.Generator) -> Floats:
+        """One draw of the effects from their prior at θ, shaped (levels, effects)."""
+
+    def description(self) -> dict[str, Any]:
+        """What another program needs, beside the fields of Term, to build the same prior."""
+        return {}
+
+    def remarks(self) -> Remarks:
+        """What the reader of a fit should be told about how the term was made."""
+        return Remarks()
 
     def unidentified(self) -> str | None:
         """A warning, if the levels that have rows leave a hyperparameter to its prior."""
@@ -144,3 +185,31 @@ class Term(ABC):
 def odds_factors(logit_cor: float) -> tuple[float, float]:
     """1/(1−ρ²) and ρ/(1−ρ²), without the cancellation near |ρ| = 1."""
     return math.cosh(logit_cor / 2) ** 2, math.sinh(logit_cor) / 2
+
+
+def slotted(structure: sparse.sparray) -> tuple[Ints, Ints, Ints, list[float]]:
+    """A fixed symmetric matrix as `Term.pattern` gives one, and then the value in each slot."""
+    lower = sparse.coo_array(sparse.tril(structure))
+    values, slots = np.unique(lower.data, return_inverse=True)
+    return lower.row.astype(np.int64), lower.col.astype(np.int64), slots, values.tolist()
+
+
+def whole_times(name: str, times: Floats, advice: str) -> Ints:
+    """The times as integers, or an InputError for the term `name` that ends with the advice."""
+    if (wrong := (times != np.round(times)) | (np.abs(times) >= EXACT_INTEGERS)).any():
+        raise InputError(f"{name} needs whole-number times, and has {times[wrong][0]:g}. {advice}")
+    return times.astype(np.int64)
+
+
+def level_codes(name: str, labels: ArrayLike) -> tuple[Ints, NDArray[Any]]:
+    """Each row's level, and the sorted levels, of the column `name`."""
+    index, levels = pd.factorize(pd.Series(labels), sort=True)
+    if (index < 0).any():
+        raise InputError(f"{name} is missing in row {np.argmax(index < 0) + 1}")
+    return index, np.asarray(levels)
+
+
+def find_levels(levels: NDArray[Any], labels: Labels) -> Ints:
+    """The place in `levels` of each row's label, or −1. The types of the two may differ."""
+    known = {level_name(level): place for place, level in enumerate(levels.tolist())}
+    return np.array([known.get(name, -1) for name in labels.names], dtype=np.int64)[labels.codes]

@@ -141,7 +141,7 @@ def test_the_success_is_named(left, column, success):
         ("y ~ ar1(x)", "whole-number times"),
         ("y ~ x:ar1(time)", "ar1(time) cannot be part of an interaction"),
         ("y ~ x*(1|id)", "(1|id) cannot be part of an interaction"),
-        ("y ~ (1 + x + z|id)", "3 correlated effects"),
+        ("y ~ (poly(x, 4)|id)", "5 correlated effects"),
         ("y ~ (1|id) + (x|id)", "two parameters are named log_prec[id]"),
         ("y ~ (0|id)", "no effect"),
         ("y ~ (offset(x)|id)", "offset(x) is not supported"),
@@ -261,7 +261,7 @@ def test_new_rows_are_coded_as_the_fitted_ones_were():
     model = pickle.loads(pickle.dumps(build(formula)))
     new = model.source.code(FRAME.drop(columns="y").iloc[[5, 2]])
     np.testing.assert_allclose(new.fixed, model.fixed[[5, 2]], atol=1e-12)
-    np.testing.assert_allclose(new.terms[0][1], model.terms[0].values[[5, 2]])
+    np.testing.assert_allclose(new.terms[0].values, model.terms[0].values[[5, 2]])
     np.testing.assert_array_equal(new.offset, model.offset[[5, 2]])
     with pytest.raises(InputError, match="a is 's' in row 1"):
         model.source.code(FRAME.assign(a="s"))
