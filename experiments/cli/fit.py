@@ -39,8 +39,8 @@ EncodingOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="A text file's code page, such as cp1251.")
 ]
 METHOD_HELP = (
-    "laplace, copula, copula-skew, ep, quadrature, auto or mcmc, with options as in "
-    "'copula(xi=10)'; or your own module:function or file.py:function."
+    "laplace, copula, copula-skew, vb, ep, ep-corrected, quadrature, auto or mcmc, with options "
+    "as in 'copula(xi=10)'; or your own module:function or file.py:function."
 )
 
 _SUMMARY = ("mean", "sd", "q025", "q50", "q975")

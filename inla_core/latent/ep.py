@@ -32,12 +32,30 @@ _LEAST_RATIO, _LONGEST_MOVE = 0.05, 3.0
 """Bounds on a tilted variance and mean in units of η's marginal: nodes resolve nothing beyond."""
 
 
-class _Fixed(NamedTuple):
-    """The fixed point: its summary, and the mean and precision of q."""
+class FixedPoint(NamedTuple):
+    """EP's Gaussian q at one θ.
+
+    Attributes:
+        node: Its summary.
+        sites: The sites' weights, and their shifts.
+        prior: The latent field's prior.
+        x: Its mean.
+        precision: Its precision.
+        eta: The mean of each row's η.
+        sd: The sd of each row's η.
+        with_rows: cov(βᵢ, ηⱼ).
+        tilted: The rows' tilted log normalisers and cumulants, as `Tilted` gives them.
+    """
 
     node: Node
+    sites: Floats
+    prior: LatentPrior
     x: Floats
     precision: Precision
+    eta: Floats
+    sd: Floats
+    with_rows: Floats
+    tilted: Floats
 
 
 class ExpectationPropagation:
@@ -60,14 +78,15 @@ class ExpectationPropagation:
 
     def __call__(self, theta: Floats, start: Floats | None) -> Node:
         """The answer at θ. `start` is a nearby Node's `state`: its sites' weights and shifts."""
-        return self._converge(self.field.prior(theta), start).node
+        return self.converge(self.field.prior(theta), start).node
 
     def draw(self, theta: Floats, noise: Floats) -> Floats:
         """A draw of x from q at θ for each row of `noise`, which is standard normal."""
-        _, x, precision = self._converge(self.field.prior(theta), None)
-        return x + precision.sample(noise)
+        fixed = self.converge(self.field.prior(theta), None)
+        return fixed.x + fixed.precision.sample(noise)
 
-    def _converge(self, prior: LatentPrior, start: Floats | None) -> _Fixed:
+    def converge(self, prior: LatentPrior, start: Floats | None) -> FixedPoint:
+        """Sweep from the sites in `start`, or from the Laplace approximation, until they settle."""
         field, zero = self.field, np.zeros(self.field.size)
         sweeps = MAX_SWEEPS if start is None else _MAX_WARM_SWEEPS
         if start is None:
@@ -91,9 +110,9 @@ class ExpectationPropagation:
                 evidence += (prior.log_det - precision.log_det) / 2
                 # To first order, the rows' third cumulants add up to that of each fixed effect.
                 third = tilted[3] / (variances + 1e-100) ** 1.5
-                sd, _, skew = gammas(third, variances, with_rows, covariance)
-                node = Node(evidence, sites, x[: field.count].copy(), sd, skew)
-                return _Fixed(node, x, precision)
+                own_sd, _, skew = gammas(third, variances, with_rows, covariance)
+                node = Node(evidence, sites, x[: field.count].copy(), own_sd, skew)
+                return FixedPoint(node, sites, prior, x, precision, eta, sd, with_rows, tilted)
             if change > last_change:
                 damping = max(_SLOWER * damping, _LEAST_DAMPING)
             last_change, last = change, (eta, variances)

@@ -37,7 +37,7 @@ class Tilted:
     def __call__(
         self, theta: Sequence[float], sites: Floats, mean: Floats, sd: Floats, widest: float
     ) -> Floats:
-        """Each row's log normaliser, and its first three cumulants in units of η's marginal.
+        """Each row's log normaliser, and its first four cumulants in units of η's marginal.
 
         Args:
             theta: The family's own hyperparameters.
@@ -47,9 +47,9 @@ class Tilted:
             widest: At least the largest sd. It sets the rule and the number of nodes.
 
         Returns:
-            An array shaped (4, rows).
+            An array shaped (5, rows).
         """
-        out = np.empty((4, len(mean)))
+        out = np.empty((5, len(mean)))
         for rows, data in self._runs:
             own = mean[rows], sd[rows]
             if widest <= _HERMITE_UP_TO:
@@ -62,6 +62,24 @@ class Tilted:
             site = sites[0, rows], sites[1, rows]
             out[:, rows] = _cumulants(kernels, *site, *own, nodes, log_weights)
         return out
+
+    def ratios(
+        self,
+        theta: Sequence[float],
+        sites: Floats,
+        mean: Floats,
+        sd: Floats,
+        z: Floats,
+        out: Floats,
+    ) -> None:
+        """Fill out[j, k] with row j's likelihood over its site, at η = mean + sd × z[k].
+
+        `sites` has a third row, the log normalisers, by which the ratios are scaled to a mean of 1.
+        """
+        for rows, data in self._runs:
+            kernels = self._family.log_kernel(data, mean[rows] + z[:, None] * sd[rows], theta)
+            weight, shift, scale = sites[:, rows]
+            _ratios(kernels, weight, shift, scale, mean[rows], sd[rows], z, out[rows])
 
 
 @lru_cache(maxsize=32)
@@ -116,7 +134,7 @@ def _cumulants(
             row[j] += log_weight[j] - z[j] * (linear[j] - z[j] * square[j])
             top[j] = max(top[j], row[j])
     total, first = np.zeros(len(mean)), np.zeros(len(mean))
-    second, third = np.zeros(len(mean)), np.zeros(len(mean))
+    second, third, fourth = np.zeros(len(mean)), np.zeros(len(mean)), np.zeros(len(mean))
     for k in range(len(nodes)):
         row, z = kernels[k], nodes[k]
         for j in range(len(mean)):
@@ -125,9 +143,32 @@ def _cumulants(
             first[j] += mass * z[j]
             second[j] += mass * z[j] * z[j]
             third[j] += mass * z[j] * z[j] * z[j]
-    out = np.empty((4, len(mean)))
+            fourth[j] += mass * z[j] * z[j] * z[j] * z[j]
+    out = np.empty((5, len(mean)))
     for j in range(len(mean)):
         m, raw = first[j] / total[j], second[j] / total[j]
         out[0, j], out[1, j], out[2, j] = top[j] + log(total[j]), m, raw - m * m
         out[3, j] = third[j] / total[j] - 3 * m * raw + 2 * m**3
+        out[4, j] = fourth[j] / total[j] - 4 * m * out[3, j] - 3 * raw**2 + 2 * m**4
     return out
+
+
+@kernel
+def _ratios(
+    kernels: Floats,
+    weight: Floats,
+    shift: Floats,
+    scale: Floats,
+    mean: Floats,
+    sd: Floats,
+    z: Floats,
+    out: Floats,
+) -> None:
+    linear, square = (shift - weight * mean) * sd, weight * sd * sd / 2
+    for k in range(len(z)):
+        row, at = kernels[k], z[k]
+        for j in range(len(mean)):
+            row[j] = exp(row[j] - scale[j] - at * (linear[j] - at * square[j]))
+    for j in range(len(mean)):
+        for k in range(len(z)):
+            out[j, k] = kernels[k, j]

@@ -20,6 +20,7 @@ METHODS = {
     "copula-skew": "inla_core.methods.copula:copula_skew",
     "vb": "inla_core.methods.vb:vb",
     "ep": "inla_core.methods.ep:ep",
+    "ep-corrected": "inla_core.methods.ep_corrected:ep_corrected",
     "quadrature": "inla_core.methods.quadrature:quadrature",
     "auto": "inla_core.methods.auto:auto",
     "mcmc": "reference_mcmc:mcmc",

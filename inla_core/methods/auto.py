@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from inla_core.errors import FitError
 from inla_core.latent.clusters import refusal
-from inla_core.methods.ep import ep
+from inla_core.methods.ep_corrected import ep_corrected
 from inla_core.methods.laplace import laplace
 from inla_core.methods.quadrature import quadrature
 from inla_core.model import Model
@@ -24,8 +24,9 @@ def _too_costly(model: Model) -> str | None:
 
 
 def auto(model: Model) -> Posterior:
-    """Fit `model` by `laplace` if it is Gaussian, `quadrature` where that serves, and else `ep`.
+    """Fit `model` by the first of `laplace`, `quadrature` and `ep-corrected` that is right for it.
 
+    `laplace` is exact for the Gaussian family, and `quadrature` needs one grouping factor.
     The posterior's `method` is the one taken, and its notes say why.
     """
     if model.likelihood.quadratic:
@@ -35,7 +36,7 @@ def auto(model: Model) -> Posterior:
             return _noted(quadrature(model), "one grouping factor carries all the random effects")
         except FitError as error:
             reason = f"it failed: {error}"
-    return _noted(ep(model), f"quadrature does not serve this model ({reason})")
+    return _noted(ep_corrected(model), f"quadrature does not serve this model ({reason})")
 
 
 def _noted(posterior: Posterior, reason: str) -> Posterior:

@@ -20,8 +20,7 @@ def test_ep_is_doubted_where_a_few_rows_share_a_large_effect_among_several_terms
     toenail = case("toenail")
     site = Grouped.from_labels("site", np.arange(len(toenail.response)) % 7)
     model = Model.from_arrays(toenail.response, toenail.fixed, [*toenail.terms, site])
-    posterior = method_named("auto")(model)
-    assert posterior.method == "ep"
+    posterior = method_named("ep")(model)
     assert not posterior.verdict().trusted
     assert "patient" in posterior.verdict().reason and "mcmc" in posterior.verdict().advice
 
