@@ -102,36 +102,68 @@ def plot(
     model: Model,
     method: str,
     marginal_of: Callable[[str], Marginal],
+    curve_of: Callable[[str], pd.DataFrame] | None,
     parameters: Sequence[str] | None,
 ) -> Any:
-    """Each density with its 95% interval shaded. By default: fixed effects, sds, correlations."""
+    """The figure of `Posterior.plot`: a wide panel for each smooth, and below them the densities.
+
+    `curve_of` gives a smooth's table of effects. It is None if the method has no joint draws.
+    """
+    smooths = [term.written[0] for term in model.terms if term.smooth and curve_of]
     if parameters is None:
         scales = model.parameters[len(model.fixed_names) :]
-        parameters = [*model.fixed_names, *(n for n in scales if n.startswith(_PLOTTED))]
+        parameters = [*smooths, *model.fixed_names, *(n for n in scales if n.startswith(_PLOTTED))]
     names = [parameters] if isinstance(parameters, str) else list(parameters)
     if not 1 <= len(names) <= MOST_PANELS:
         raise InputError(f"a plot shows 1 to {MOST_PANELS} parameters, not {len(names)}: name them")
-    marginals = [marginal_of(name) for name in names]
+    curves = {name: curve_of(name) for name in names if name in smooths and curve_of}
+    marginals = [(name, marginal_of(name)) for name in names if name not in curves]
     import matplotlib.pyplot as plt
 
-    columns = 2 if len(names) == 4 else min(3, len(names))
-    rows = -(-len(names) // columns)
-    figure = plt.figure(figsize=(3.2 * columns, 2.1 * rows + 0.3), layout="constrained")
-    for place, (name, marginal) in enumerate(zip(names, marginals, strict=True), start=1):
-        axes = figure.add_subplot(rows, columns, place)
-        start, low, median, high, end = marginal.quantile([0.001, 0.025, 0.5, 0.975, 0.999])
-        x = np.linspace(start, min(end, high + (high - median)), 300)
-        inside = np.linspace(low, high, 300)
-        (line,) = axes.plot(x, marginal.density(x))
-        axes.fill_between(inside, marginal.density(inside), color=line.get_color(), alpha=0.2, lw=0)
-        axes.vlines(median, 0, marginal.density(median), color=line.get_color(), linewidth=0.8)
-        axes.set_xlabel(name, parse_math=False)
-        axes.set(yticks=[], ylim=(0, None))
-        axes.locator_params(axis="x", nbins=5)
-        axes.spines[["left", "right", "top"]].set_visible(False)
-    title = f"{method}: density, median and 95% interval"
+    columns = 2 if len(marginals) == 4 else min(3, max(len(marginals), 1))
+    heights = [2.8] * len(curves) + [2.1] * math.ceil(len(marginals) / columns)
+    size = 3.2 * max(columns, 2 * bool(curves)), sum(heights) + 0.3
+    figure = plt.figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    for row, (name, curve) in enumerate(curves.items()):
+        axes = figure.add_subplot(grid[row, :])
+        draw_smooth(axes, curve)
+        axes.set_ylabel(f"{name}, on the {model.likelihood.link} scale", parse_math=False)
+    for place, (name, marginal) in enumerate(marginals, start=len(curves) * columns):
+        _draw_density(figure.add_subplot(grid[place]), name, marginal)
+    title = f"{method}: {'' if curves else 'density, '}median and 95% interval"
     figure.suptitle(title, size="medium", parse_math=False)
     return figure
+
+
+def draw_smooth(axes: Any, curve: pd.DataFrame, **style: Any) -> None:
+    """Draw a smooth's median and its pointwise 95% band on Matplotlib axes.
+
+    Args:
+        axes: Where to draw. Several curves may share them.
+        curve: The smooth's table, from `Posterior.effects`.
+        style: For the median's line, such as `color` and `label`. The band takes its colour.
+    """
+    (line,) = axes.plot(curve.index, curve["q50"], **style)
+    band = curve["q025"], curve["q975"]
+    axes.fill_between(curve.index, *band, color=line.get_color(), alpha=0.2, lw=0)
+    axes.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+    axes.set_xlabel(curve.index.name, parse_math=False)
+    axes.margins(x=0)
+    axes.spines[["right", "top"]].set_visible(False)
+
+
+def _draw_density(axes: Any, name: str, marginal: Marginal) -> None:
+    start, low, median, high, end = marginal.quantile([0.001, 0.025, 0.5, 0.975, 0.999])
+    x = np.linspace(start, min(end, high + (high - median)), 300)
+    inside = np.linspace(low, high, 300)
+    (line,) = axes.plot(x, marginal.density(x))
+    axes.fill_between(inside, marginal.density(inside), color=line.get_color(), alpha=0.2, lw=0)
+    axes.vlines(median, 0, marginal.density(median), color=line.get_color(), linewidth=0.8)
+    axes.set_xlabel(name, parse_math=False)
+    axes.set(yticks=[], ylim=(0, None))
+    axes.locator_params(axis="x", nbins=5)
+    axes.spines[["left", "right", "top"]].set_visible(False)
 
 
 def to_arviz(model: Model, sampler: Sampler, draws: int, seed: int) -> Any:
@@ -148,11 +180,9 @@ def to_arviz(model: Model, sampler: Sampler, draws: int, seed: int) -> Any:
     variables = {_allowed(name): scales[name][None] for name in model.parameters}
     coords, dims = {}, {}
     for term, effects in zip(model.terms, sample.effects, strict=True):
-        dimension = _allowed(f"{term.group}_{'step' if term.unit == 'time' else 'level'}")
+        dimension = _allowed(f"{term.group}_{'step' if term.unit in ('time', 'step') else 'level'}")
         coords[dimension] = term.levels
-        for k, label in enumerate(term.labels):
-            name = f"1|{label}" if label == term.group else label
-            name = name if term.independent else f"{term.kind}({label})"
+        for k, name in enumerate(term.written):
             variables[_allowed(name)], dims[_allowed(name)] = effects[None, :, :, k], [dimension]
     if taken := set(variables) & {"chain", "draw", *coords}:
         raise InputError(f"ArviZ keeps the name {taken.pop()} for a dimension. Rename that column")

@@ -15,7 +15,7 @@ from inla_core.errors import InputError
 from inla_core.model import Model
 from inla_core.numerics.arrays import frozen_floats
 from inla_core.numerics.marginals import Marginal, Sampled, Tabulated
-from inla_core.posterior import display, predict
+from inla_core.posterior import display, effects, predict
 from inla_core.posterior.draws import Draws
 from inla_core.posterior.rescaled import with_other_scales
 from inla_core.verdict import Verdict, data_warnings
@@ -175,6 +175,26 @@ class Posterior:
         """
         return predict.random_effects(self.model, self.sample, draws, seed)
 
+    def effects(
+        self, term: str, scale: str = "link", draws: int = 4000, seed: int = 0
+    ) -> pd.DataFrame:
+        """A summary of one random effect at each level, indexed by the data's own labels.
+
+        A smooth's table is its whole curve about zero, with any linear trend that a fixed effect
+        carries. `p_positive` is the probability of an effect above zero, and `rows` counts the
+        level's data.
+
+        Args:
+            term: What stands in its parameters' brackets, such as `district` or `t|id`.
+            scale: `link`, or `exp` for ratios, such as relative risks under a log link.
+            draws: How many joint draws to use.
+            seed: Equal seeds give equal results.
+
+        Example:
+            >>> shapes.join(posterior.effects("district", "exp"), on="district")
+        """
+        return effects.term_effects(self.model, self.sample, term, scale, draws, seed)
+
     def fitted(self, scale: str = "response", draws: int = 4000, seed: int = 0) -> pd.DataFrame:
         """A summary of the mean of each row that the fit used, under the frame's own index.
 
@@ -208,12 +228,14 @@ class Posterior:
         return display.to_arviz(self.model, self.sample, draws, seed)
 
     def plot(self, parameters: Sequence[str] | None = None) -> Any:
-        """A Matplotlib figure of marginal densities.
+        """A Matplotlib figure of marginal densities, and of each smooth with its 95% band.
 
         Args:
-            parameters: Their names. By default, the fixed effects, sds and correlations.
+            parameters: The parameters, and smooths such as `rw2(day)`. By default, the fixed
+                effects, each hyperparameter on its plainest scale, and every smooth.
         """
-        return display.plot(self.model, self.method, self.marginal, parameters)
+        curve_of = self.effects if self._sampler else None
+        return display.plot(self.model, self.method, self.marginal, curve_of, parameters)
 
     def _repr_html_(self) -> str:
         warnings = (*self.warnings, *self.data_warnings())

@@ -17,7 +17,7 @@ from inla_core.posterior.draws import Draws, Sampler, check_draws
 HELD = 20_000_000
 """The most numbers, over all draws, that are kept at once."""
 _CHUNK = 1_000_000
-_COLUMNS = ["mean", "sd", "q025", "q50", "q975"]
+COLUMNS = ["mean", "sd", "q025", "q50", "q975"]
 _LEVELS = np.array([0.025, 0.5, 0.975])
 _LONG_TAIL = (
     "A variance has no finite posterior mean, so an effect that the data do not bound has no "
@@ -49,9 +49,9 @@ def random_effects(model: Model, sampler: Sampler, draws: int, seed: int) -> pd.
             start, stop = start - effect.shape[1], stop - effect.shape[1]
         return np.hstack(columns)
 
-    _warn_of_long_tails(model)
-    table = _summarise(model, sampler, len(index), outputs, np.positive, draws, seed)
-    return pd.DataFrame(table, index, _COLUMNS)
+    warn_of_long_tails(model)
+    table = summarise(model, sampler, len(index), outputs, np.positive, draws, seed)
+    return pd.DataFrame(table, index, COLUMNS)
 
 
 def fitted(model: Model, sampler: Sampler, scale: str, draws: int, seed: int) -> pd.DataFrame:
@@ -66,9 +66,9 @@ def fitted(model: Model, sampler: Sampler, scale: str, draws: int, seed: int) ->
 
     link = _link(model, scale)
     if scale == "link":
-        _warn_of_long_tails(model)
-    table = _summarise(model, sampler, len(model.response), outputs, link, draws, seed)
-    return pd.DataFrame(table, model.source.index if model.source else None, _COLUMNS)
+        warn_of_long_tails(model)
+    table = summarise(model, sampler, len(model.response), outputs, link, draws, seed)
+    return pd.DataFrame(table, model.source.index if model.source else None, COLUMNS)
 
 
 def predict(
@@ -89,7 +89,7 @@ def predict(
     places = [term.locate(own) for term, own in zip(model.terms, new.terms, strict=True)]
     unseen = any(own.distance.any() for own in places)
     if scale == "link":
-        _warn_of_long_tails(model)
+        warn_of_long_tails(model)
     elif unseen and model.likelihood.log_link:
         warnings.warn(_EXPONENTIAL_TAIL, FitWarning, stacklevel=3)
 
@@ -103,14 +103,12 @@ def predict(
             eta += mean + sd * noise[:, k, None]
         return eta
 
-    table = np.full((len(frame), len(_COLUMNS)), np.nan)
-    table[new.positions] = _summarise(
-        model, sampler, len(new.positions), outputs, link, draws, seed
-    )
-    return pd.DataFrame(table, frame.index, _COLUMNS)
+    table = np.full((len(frame), len(COLUMNS)), np.nan)
+    table[new.positions] = summarise(model, sampler, len(new.positions), outputs, link, draws, seed)
+    return pd.DataFrame(table, frame.index, COLUMNS)
 
 
-def _warn_of_long_tails(model: Model) -> None:
+def warn_of_long_tails(model: Model) -> None:
     """An effect that the data do not bound has moments only as far as its σ has."""
     if (tail_indices(model) <= 2).any():
         warnings.warn(_LONG_TAIL, FitWarning, stacklevel=4)
@@ -143,7 +141,7 @@ def _exact(values: Floats) -> Floats:
     return np.column_stack([values.mean(axis=0), values.std(axis=0, ddof=1), *quantiles])
 
 
-def _summarise(
+def summarise(
     model: Model,
     sampler: Sampler,
     count: int,
@@ -153,7 +151,7 @@ def _summarise(
     seed: int,
 ) -> Floats:
     """Quantiles are the draws' own where the draws or the outputs can be held."""
-    table, moments = np.empty((count, len(_COLUMNS))), None
+    table, moments = np.empty((count, len(COLUMNS))), None
     held: list[Floats] = []
     if not count:
         return table

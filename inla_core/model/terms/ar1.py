@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from inla_core.errors import InputError
@@ -99,6 +100,13 @@ class AR1(Term):
     @property
     def hyperparameters(self) -> tuple[str, ...]:
         return f"log_prec[{self.group}]", f"logit_cor[{self.group}]"
+
+    def level_index(self) -> pd.Index:
+        if self.series is None or self.bounds is None:
+            return super().level_index()
+        lengths, (time, _, group) = np.diff(self.starts), self.group.rpartition("|")
+        times = np.arange(len(self.levels)) + (self.bounds[:, 0] - self.starts[:-1]).repeat(lengths)
+        return pd.MultiIndex.from_arrays([self.series.repeat(lengths), times], names=[group, time])
 
     def pattern(self) -> tuple[Ints, Ints, Ints]:
         """A diagonal entry's slot is its number of neighbours, 0 to 2. Slot 3 is beside it."""

@@ -106,6 +106,17 @@ class Term(ABC):
         return tuple(self.group if e == INTERCEPT else f"{e}|{self.group}" for e in self.effects)
 
     @property
+    def written(self) -> tuple[str, ...]:
+        """Each effect much as a formula writes it: `1|id`, `t|id` or `ar1(time)`."""
+        if self.form:
+            return tuple(f"{self.kind}({label})" for label in self.labels)
+        return tuple(f"{'1' if e == INTERCEPT else e}|{self.group}" for e in self.effects)
+
+    def level_index(self) -> pd.Index:
+        """The levels under the name of their column, so that a table by level joins to the data."""
+        return pd.Index(self.levels, name=self.group)
+
+    @property
     @abstractmethod
     def hyperparameters(self) -> tuple[str, ...]:
         """The internal names: one `log_prec` for each effect, and then any others."""
