@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import expit, gammaln, xlogy
 
 from inla_core.errors import InputError
+from inla_core.model.families import tabulated
 from inla_core.model.families.base import Family, is_count, require
 from inla_core.numerics.arrays import Floats, Ints
 from inla_core.numerics.compiled import exp, kernel, log, log1p
@@ -56,6 +57,21 @@ class Trials(Family):
         self, eta: Floats, trials: Floats, theta: Sequence[float], rng: np.random.Generator
     ) -> Floats:
         return rng.binomial(trials.astype(np.int64), self.inverse_link(eta)).astype(float)
+
+    def cluster_sums(
+        self,
+        data: Floats,
+        starts: Ints,
+        shifts: Floats,
+        nodes: Floats,
+        out: Floats,
+        theta: Sequence[float] = (),
+    ) -> None:
+        if tabulated.covers(shifts, nodes):
+            counts = np.array([data[0], data[1] - data[0], -data[2]])
+            tabulated.add_sums(tabulated.pieces(self), counts, starts, shifts, nodes, out)
+        else:
+            super().cluster_sums(data, starts, shifts, nodes, out)
 
 
 class Binomial(Trials):

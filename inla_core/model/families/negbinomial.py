@@ -12,10 +12,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from inla_core.model.families import tabulated
 from inla_core.model.families.base import is_count, require
+from inla_core.model.families.binomial import Binomial
 from inla_core.model.families.poisson import Poisson
 from inla_core.model.priors import Normal, Prior
-from inla_core.numerics.arrays import Floats
+from inla_core.numerics.arrays import Floats, Ints
 from inla_core.numerics.compiled import exp, kernel, log1p
 
 _TABULATED = 32
@@ -24,6 +26,7 @@ _STIRLING_FROM = 1000.0
 """Past this size, log Γ(y + r) − log Γ(r) would lose digits, and Stirling's series has them all."""
 _POISSON_FROM = 1e15
 """`draw` holds the size below this, where the gamma factor is already 1 to seven digits."""
+_LOGIT = Binomial()
 
 
 class NegativeBinomial(Poisson):
@@ -49,6 +52,22 @@ class NegativeBinomial(Poisson):
         self, data: Floats, eta: Floats, theta: Sequence[float]
     ) -> tuple[float, Floats, Floats, Floats]:
         return _expand(data[0], eta, theta[0])
+
+    def cluster_sums(
+        self,
+        data: Floats,
+        starts: Ints,
+        shifts: Floats,
+        nodes: Floats,
+        out: Floats,
+        theta: Sequence[float] = (),
+    ) -> None:
+        y, size, odds = data[0], math.exp(theta[0]), shifts - theta[0]
+        if tabulated.covers(odds, nodes):
+            counts = np.array([y, np.full(len(y), size), _log_coefficients(y, size)])
+            tabulated.add_sums(tabulated.pieces(_LOGIT), counts, starts, odds, nodes, out)
+        else:
+            super().cluster_sums(data, starts, shifts, nodes, out, theta)
 
     def draw(
         self, eta: Floats, trials: Floats, theta: Sequence[float], rng: np.random.Generator

@@ -10,6 +10,7 @@ from scipy.linalg import null_space
 
 from inla_core import AR1, BYM2, RW1, RW2, Besag, Grouped, InputError, Model
 from inla_core.latent.laplace import Laplace
+from inla_core.model.terms.walk import LONGEST_RW2
 
 _RNG = np.random.default_rng(0)
 TIMES, GROUPS = _RNG.choice([3, 4, 5, 7, 8, 9, 12, 13], 60), _RNG.integers(6, size=60)
@@ -167,3 +168,15 @@ def test_a_second_order_walk_gains_its_line(formula, fixed, noted):
     model = Model.from_formula(f"y ~ {formula}", pd.DataFrame({"y": GROUPS % 2, "t": TIMES}))
     assert model.fixed_names == fixed
     assert any("linear trend" in note for note in model.source.notes) == noted
+
+
+@pytest.mark.parametrize("log_prec", [0.0, 15.0])
+def test_rounding_stays_harmless_in_the_longest_walk(log_prec):
+    """Counts of 1 have their mode at zero, with unit weights, so the evidence has a closed form."""
+    count, term = LONGEST_RW2, RW2.from_times("t", range(LONGEST_RW2), cyclic=True)
+    model = Model.from_arrays(np.ones(count), np.zeros((count, 0)), [term], family="poisson")
+    variances = (2 * np.sin(np.pi * np.arange(1, count) / count)) ** -4
+    wanted = -count - np.log1p(np.exp(-log_prec) * variances * count / variances.sum()).sum() / 2
+    assert Laplace(model)(np.array([log_prec]), None).log_evidence == pytest.approx(
+        wanted, abs=0.02
+    )
