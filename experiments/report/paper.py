@@ -45,7 +45,9 @@ def printed(table: int | None, metric: str, method: str, parameter: str) -> str:
     return "" if table is None else _printed().get((table, metric, method, parameter), "")
 
 
-def differs(table: int, theirs: float, ours: float, mcse: float, count: int) -> bool:
+def differs(
+    table: int, theirs: float, ours: float, mcse: float, count: int, spread: float = 0.0
+) -> bool:
     """Whether our average differs from the paper's by RULE.
 
     Args:
@@ -54,6 +56,7 @@ def differs(table: int, theirs: float, ours: float, mcse: float, count: int) -> 
         ours: Our average.
         mcse: Its Monte Carlo standard error.
         count: How many data sets it is over.
+        spread: The sd of any further error in the paper's average.
     """
     if count == 0:
         return False
@@ -63,6 +66,6 @@ def differs(table: int, theirs: float, ours: float, mcse: float, count: int) -> 
         return abs(ours - theirs) > _ROUNDING
     if count == 1:
         return False
-    error = mcse * math.sqrt(1 + count / (1000 if table == 1 else 200))
+    error = math.hypot(mcse * math.sqrt(1 + count / (1000 if table == 1 else 200)), spread)
     factor = stdtrit(count - 1, ndtr(_STANDARD_ERRORS))
     return bool(abs(ours - theirs) > factor * error + _ROUNDING)
