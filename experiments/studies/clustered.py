@@ -24,6 +24,9 @@ UNDER_CCD = {method: f"{method}(integration=ccd)" for method in ("laplace", "cop
 
 TABLE_METHODS = (*METHODS, *UNDER_CCD.values())
 
+INTERCEPT_METHODS = (*TABLE_METHODS, *(f"{m}(integration=ccd-classic)" for m in UNDER_CCD))
+"""With one hyperparameter R-INLA's source departs from that design, so its own runs too."""
+
 COVARIANCES = {
     f"{size}-rho{cor:g}": (*variances, cor)
     for size, variances in (("small", (0.5, 0.25)), ("large", (3.0, 0.5)))

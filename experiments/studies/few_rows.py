@@ -1,6 +1,6 @@
 """Table 9: two binary rows in each cluster."""
 
-from experiments.studies.clustered import INTERCEPT_COLUMNS, TABLE_METHODS, Clustered
+from experiments.studies.clustered import INTERCEPT_COLUMNS, INTERCEPT_METHODS, Clustered
 from experiments.studies.study import Study
 
 _PRIORS = {"fixed": "normal(0, var=1)", "log_prec[id]": "normal(0, var=1)"}
@@ -15,7 +15,7 @@ TABLE9 = Study(
     parameters=INTERCEPT_COLUMNS,
     truth=_DESIGN.truth,
     table=9,
-    methods=TABLE_METHODS,
+    methods=INTERCEPT_METHODS,
 )
 
 STUDIES = (TABLE9,)

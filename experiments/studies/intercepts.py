@@ -1,6 +1,6 @@
 """Table 1, and the same design with more trials in each row (the paper's section 3.1)."""
 
-from experiments.studies.clustered import INTERCEPT_COLUMNS, TABLE_METHODS, VAGUE, Clustered
+from experiments.studies.clustered import INTERCEPT_COLUMNS, INTERCEPT_METHODS, VAGUE, Clustered
 from experiments.studies.study import Study
 
 _BINARY = Clustered("y ~ t*x + (1|id)", VAGUE)
@@ -14,7 +14,7 @@ TABLE1 = Study(
     parameters=INTERCEPT_COLUMNS,
     truth=_BINARY.truth,
     table=1,
-    methods=TABLE_METHODS,
+    methods=INTERCEPT_METHODS,
 )
 
 STUDIES = (

@@ -3,7 +3,7 @@
 from experiments.studies.clustered import (
     COVARIANCES,
     INTERCEPT_COLUMNS,
-    TABLE_METHODS,
+    INTERCEPT_METHODS,
     VAGUE,
     Clustered,
 )
@@ -21,7 +21,7 @@ def _study(table: int, setting: str) -> Study:
         parameters=INTERCEPT_COLUMNS,
         truth=design.truth,
         table=table,
-        methods=TABLE_METHODS,
+        methods=INTERCEPT_METHODS,
         chosen=("1 trial in each row",),
     )
 

@@ -9,7 +9,7 @@ So z counts sds along the axes of the curvature. A point's weight is its volume 
 import math
 from collections import deque
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
 from operator import xor
 from typing import NamedTuple
@@ -150,17 +150,21 @@ def _grid(target: Target, axes: Axes) -> Points:
     return np.array(list(kept), dtype=float), np.ones(len(kept)), list(kept.values())
 
 
-def _ccd(target: Target, axes: Axes) -> Points:
-    """The mode, and points on a sphere whose half axes are stretched to follow the skewness."""
-    dimensions = len(axes.mode)
+def _ccd(target: Target, axes: Axes, classic: bool = False) -> Points:
+    """The mode, and points on a sphere whose half axes are stretched to follow the skewness.
+
+    `classic` follows R-INLA's older source (commit 00b2bc83) in two details. It measures the
+    stretch at z = 2, and with one hyperparameter it gives its three points equal volumes.
+    """
+    dimensions, probe = len(axes.mode), 2.0 if classic else math.sqrt(2)
 
     def at(z: Floats) -> Node:
         return target(axes.theta(z), axes.node.state)
 
     def stretch(unit: Floats) -> float:
-        """A Gaussian's log density falls by 1 at z = √2. A rise leaves the half axis as it is."""
-        fall = axes.node.log_density - at(math.sqrt(2) * unit).log_density
-        return 1 / math.sqrt(fall) if fall > 0 else 1.0
+        """A Gaussian's log density falls by z²/2. A rise leaves the half axis as it is."""
+        fall = axes.node.log_density - at(probe * unit).log_density
+        return probe / math.sqrt(2 * fall) if fall > 0 else 1.0
 
     up, down = np.array([[stretch(unit), stretch(-unit)] for unit in np.eye(dimensions)]).T
     radius = CCD_RADIUS * math.sqrt(dimensions)
@@ -169,10 +173,17 @@ def _ccd(target: Target, axes: Axes) -> Points:
     # With these volumes the design has a Gaussian's covariance exactly.
     centre = (CCD_RADIUS**2 - 1) * math.exp(-(radius**2) / 2)
     volumes = np.array([centre, *[1 / len(z)] * len(z)]) / (1 + centre)
+    if classic and dimensions == 1:
+        volumes = np.ones(3)
     return np.vstack([np.zeros(dimensions), z]), volumes, [axes.node, *map(at, z)]
 
 
-SHORTCUTS: dict[str, Callable[[Target, Axes], Points]] = {"ccd": _ccd, "grid": _grid, "mode": _mode}
+SHORTCUTS: dict[str, Callable[[Target, Axes], Points]] = {
+    "ccd": _ccd,
+    "ccd-classic": partial(_ccd, classic=True),
+    "grid": _grid,
+    "mode": _mode,
+}
 INTEGRATIONS = ("full", *SHORTCUTS)
 """The values of the option `integration`."""
 

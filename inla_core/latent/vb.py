@@ -100,10 +100,11 @@ class Variational(Laplace):
             value, score, weight = self._expected(eta + lam @ with_rows, sd, own)
             return float(lam @ (prior_slope + prior_bend @ lam / 2)) - value, score, weight
 
-        lam, ridge = np.zeros(len(members)), _RIDGE * np.diag(within.diagonal())
+        lam = np.zeros(len(members))
         value, score, weight = objective(lam)
         for _ in range(_MOST_STEPS):
-            curvature = prior_bend + with_rows * weight @ with_rows.T + ridge
+            curvature = prior_bend + with_rows * weight @ with_rows.T
+            curvature += _RIDGE * np.diag(curvature.diagonal())
             step = np.linalg.solve(curvature, with_rows @ score - prior_slope - prior_bend @ lam)
             # By Cauchy and Schwarz, no mean moves by more than √(stepᵀ Σ[I, I] step) of its sd.
             if not step @ within @ step > _TOLERANCE**2:

@@ -97,3 +97,12 @@ def test_the_variance_is_left_as_laplace_has_it():
 def test_a_gaussian_model_needs_no_correction():
     fits = (fit("x ~ y + (1|id)", data(20), family="gaussian", method=m) for m in ("laplace", "vb"))
     pd.testing.assert_frame_equal(*(posterior.summary() for posterior in fits))
+
+
+@pytest.mark.filterwarnings("ignore::inla_core.FitWarning")
+@pytest.mark.parametrize("count", [0, 3])
+def test_a_constrained_term_that_is_all_in_the_index_set(count):
+    frame = pd.DataFrame({"t": np.tile(np.arange(24), 10), "y": count})
+    posterior = fit("y ~ rw2(t)", frame, family="poisson", method="vb")
+    assert np.isfinite(posterior.summary().loc[["Intercept", "t"]].to_numpy()).all()
+    assert np.abs(posterior.sample(20).effects[0].sum(axis=1)).max() < 1e-6
