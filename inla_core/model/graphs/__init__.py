@@ -1,5 +1,5 @@
 """Maps of areas. `reading` reads a graph in any form, and `matching` ties it to the data."""
 
-from inla_core.model.graphs.matching import match_areas, missing_area
+from inla_core.model.graphs.matching import admit_islands, match_areas
 
-__all__ = ["match_areas", "missing_area"]
+__all__ = ["admit_islands", "match_areas"]

@@ -5,10 +5,11 @@ import re
 import unicodedata
 from collections import Counter
 from typing import Any, NamedTuple
+from warnings import warn
 
 import numpy as np
 
-from inla_core.errors import InputError
+from inla_core.errors import FitWarning, InputError
 from inla_core.formula.labels import level_name
 from inla_core.formula.rows import listed
 from inla_core.model.graphs.reading import Graph, from_matrix, is_matrix, read_graph
@@ -29,6 +30,7 @@ class Areas(NamedTuple):
         pairs: The two levels of each link.
         notes: Which areas are islands, and which have no data.
         warnings: Likely slips.
+        complete: Whether the graph declares every area, as a table of pairs need not.
     """
 
     levels: np.ndarray
@@ -36,6 +38,7 @@ class Areas(NamedTuple):
     pairs: Ints
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    complete: bool
 
 
 def match_areas(group: str, present: np.ndarray, source: Any) -> Areas:
@@ -55,7 +58,7 @@ def match_areas(group: str, present: np.ndarray, source: Any) -> Areas:
     lacking = [name for name in names if name not in declared]
     unused = [area for area in graph.areas if area not in observed]
     if lacking and (graph.complete or 2 * len(lacking) > len(names) or _near(lacking, unused)):
-        raise missing_area(group, lacking, unused, not graph.complete)
+        raise _missing(group, lacking, unused, not graph.complete)
 
     labels = graph.areas + lacking
     values = [_number(label) for label in labels]
@@ -74,12 +77,18 @@ def match_areas(group: str, present: np.ndarray, source: Any) -> Areas:
             f"{listed(unused)}. Check that these are not the same areas under other labels."
         )
     places = np.array([place[name] for name in names])
-    return Areas(keys[order], places, pairs, tuple(notes), tuple(warnings))
+    return Areas(keys[order], places, pairs, tuple(notes), tuple(warnings), graph.complete)
 
 
-def missing_area(
-    group: str, lacking: list[str], candidates: list[str], table: bool = False
-) -> InputError:
+def admit_islands(group: str, lacking: list[str], known: list[str], complete: bool) -> None:
+    """Warn that new rows' areas are taken as islands, or raise InputError if they cannot be."""
+    if complete or _near(lacking, known):
+        raise _missing(group, lacking, known, not complete)
+    message = f"The graph of {group} lacks {listed(lacking)}, predicted as islands."
+    warn(message, FitWarning, stacklevel=5)
+
+
+def _missing(group: str, lacking: list[str], candidates: list[str], table: bool) -> InputError:
     """The error for labels that the graph lacks, with any of `candidates` that may be meant."""
     if near := _near(lacking, candidates):
         hint = f"The data have {near[0]!r} where the graph has {near[1]!r}: spell them alike"

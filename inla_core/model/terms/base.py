@@ -179,18 +179,18 @@ class Term(ABC):
     def locate(self, columns: TermColumns) -> Places:
         """Where the rows of a new frame fall."""
 
+    @abstractmethod
     def predicted(
         self, effects: Floats, theta: Floats, places: Places, values: Floats
-    ) -> tuple[Floats, Floats | float]:
+    ) -> tuple[Floats, Floats]:
         """The mean and sd of what the term adds to new rows' η, given each posterior draw.
 
         Args:
             effects: Draws of the effects, shaped (draws, levels, effects).
             theta: The same draws of the term's own θ, shaped (draws, hyperparameters).
-            places: Where the rows fall. A term that admits unseen levels overrides this method.
+            places: Where the rows fall.
             values: What multiplies the effects, shaped (rows, effects).
         """
-        return np.einsum("srk,rk->sr", effects[:, places.level], values), 0.0
 
 
 def odds_factors(logit_cor: float) -> tuple[float, float]:

@@ -22,7 +22,7 @@ from scipy import sparse
 from inla_core.errors import InputError
 from inla_core.formula import INTERCEPT, TermColumns, TermForm
 from inla_core.formula.labels import level_name
-from inla_core.model.graphs import match_areas, missing_area
+from inla_core.model.graphs import admit_islands, match_areas
 from inla_core.model.terms.base import Places, Remarks, Term, find_levels, level_codes, slotted
 from inla_core.numerics.arrays import Floats, Ints
 from inla_core.numerics.cholesky import Factor
@@ -52,10 +52,12 @@ class Besag(Term):
     Attributes:
         pairs: The two levels of each pair of neighbours, shaped (pairs, 2), each pair once.
         found: What was noticed in matching the graph to the data.
+        complete: Whether the levels are all the areas. If not, a new one is an island.
     """
 
     pairs: Ints
     found: Remarks = Remarks()
+    complete: bool = True
     kind, unit, form, needs_graph = "besag", "area", TermForm("labels"), True
 
     def __post_init__(self) -> None:
@@ -100,9 +102,8 @@ class Besag(Term):
     def _from_codes(cls, group: str, codes: Ints, present: np.ndarray, graph: Any) -> Self:
         areas = match_areas(group, present, graph)
         design, found = np.ones((len(codes), 1)), Remarks(areas.notes, areas.warnings)
-        return cls(
-            group, areas.places[codes], areas.levels, design, (INTERCEPT,), areas.pairs, found
-        )
+        fields = group, areas.places[codes], areas.levels, design, (INTERCEPT,)
+        return cls(*fields, areas.pairs, found, areas.complete)
 
     @property
     def hyperparameters(self) -> tuple[str, ...]:
@@ -182,8 +183,14 @@ class Besag(Term):
     def locate(self, columns: TermColumns) -> Places:
         level = find_levels(self.levels, columns.groups)
         if (level < 0).any():
+            lacking = columns.groups.take(np.flatnonzero(level < 0)).names
             known = [level_name(area) for area in self.levels.tolist()]
-            raise missing_area(
-                self.group, columns.groups.take(np.flatnonzero(level < 0)).names, known
-            )
-        return Places(level, np.zeros(len(level)))
+            admit_islands(self.group, lacking, known, self.complete)
+        return Places(level, np.where(level < 0, np.inf, 0))
+
+    def predicted(
+        self, effects: Floats, theta: Floats, places: Places, values: Floats
+    ) -> tuple[Floats, Floats]:
+        """A new area is an island."""
+        new = places.distance > 0
+        return effects[:, places.level, 0] * ~new, np.exp(-theta[:, :1] / 2) * new

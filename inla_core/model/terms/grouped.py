@@ -164,5 +164,5 @@ class Grouped(Term):
     ) -> tuple[Floats, Floats]:
         """A new group has its prior."""
         new = places.distance[:, None] > 0
-        mean, _ = super().predicted(effects, theta, places, values * ~new)
+        mean = np.einsum("srk,rk->sr", effects[:, places.level], values * ~new)
         return mean, np.linalg.norm((values * new) @ self.root(theta), axis=2)

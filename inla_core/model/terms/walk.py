@@ -22,7 +22,7 @@ from scipy import sparse
 from inla_core.errors import InputError
 from inla_core.formula import INTERCEPT, TermColumns, TermForm
 from inla_core.limits import check_limit
-from inla_core.model.terms.base import Places, Term, slotted, whole_times
+from inla_core.model.terms.base import Places, Remarks, Term, slotted, whole_times
 from inla_core.numerics.arrays import Floats, Ints, frozen_floats
 
 LONGEST_RW2 = 20_000
@@ -166,6 +166,16 @@ class RandomWalk(Term):
 
     def description(self) -> dict[str, Any]:
         return {"cyclic": self.cyclic}
+
+    def remarks(self) -> Remarks:
+        if not self.cyclic:
+            return Remarks()
+        low, high = self.span or self.levels[[0, -1]]
+        period = high - low + (self.span is None)
+        note = (
+            f"{self.written[0]} has the period {period:.12g}, as its rows run from {low:.12g} to "
+        )
+        return Remarks((f"{note}{high:.12g}.",))
 
     def locate(self, columns: TermColumns) -> Places:
         times, count = columns.groups.levels[columns.groups.codes], len(self.levels)

@@ -8,7 +8,7 @@ import pytest
 from known import FOLDER, distance, expected
 
 import inla_core
-from inla_core import InputError, Model, Posterior
+from inla_core import FitWarning, InputError, Model, Posterior
 from inla_core.posterior import Draws
 
 matplotlib.use("agg")
@@ -50,6 +50,7 @@ def test_a_walk_goes_on_past_either_end():
 
 def test_a_cyclic_walk_wraps_and_a_binned_one_finds_its_bins():
     posterior, u = at_one_draw("rw2(t, cyclic=TRUE)", [0.0])
+    assert "has the period 20, as its rows run from 1990 to 2009" in posterior.model.source.notes[0]
     assert_predicts(posterior, {"t": [2010, 1989, 2035]}, u[[0, -1, 5]], [0, 0, 0])
     posterior, u = at_one_draw("rw1(x, bins=7)", [0.0])
     assert_predicts(posterior, FRAME[:9], u[posterior.model.terms[0].index[:9]], [0] * 9)
@@ -77,6 +78,14 @@ def test_an_area_without_data_is_predicted_and_one_off_the_map_is_named():
     assert_predicts(posterior, {"id": ["g", "a"]}, u[[6, 0]], [0, 0])
     with pytest.raises(InputError, match="lacks G. The data have 'G' where the graph has 'g'"):
         posterior.predict(pd.DataFrame({"id": ["a", "G"]}))
+    with pytest.warns(FitWarning, match="lacks z, predicted as islands"):
+        assert_predicts(posterior, {"id": ["z", "b"]}, [0, u[1]], [1, 0])
+    listed = dict(zip("abcdef", "badcfe", strict=True))
+    posterior, _ = at_one_draw(
+        "besag(id)", [0.0], graphs={"id": {a: [b] for a, b in listed.items()}}
+    )
+    with pytest.raises(InputError, match="the graph of id lacks z"):
+        posterior.predict(pd.DataFrame({"id": ["z"]}))
 
 
 def test_the_table_of_areas_joins_to_a_map():
