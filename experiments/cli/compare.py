@@ -15,8 +15,11 @@ from experiments.cli.fit import (
     Format,
     FormatOption,
     FormulaArgument,
+    GraphOption,
+    LinkOption,
     PriorOption,
     SheetOption,
+    WeightsOption,
 )
 
 DEFAULT_METHODS = ("laplace", "copula", "copula-skew", "ep", "auto")
@@ -31,6 +34,9 @@ def compare(
     data: DataArgument,
     formula: FormulaArgument,
     family: FamilyOption = "binomial",
+    link: LinkOption = None,
+    weights: WeightsOption = None,
+    graph: GraphOption = None,
     prior: PriorOption = None,
     method: Annotated[
         list[str] | None,
@@ -62,9 +68,8 @@ def compare(
 
     methods = {made.label: made for made in map(Method.of, method or DEFAULT_METHODS)}
     comparing.check_folder(out)
-    model = load_model(
-        data, formula, family, prior or (), sheet=sheet, decimal=decimal, encoding=encoding
-    )
+    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    model = load_model(data, formula, family, prior or (), link, graph or (), weights, **reading)
     comparison = comparing.run_comparison(
         model, in_standard_order(methods.values()), ess, stored=reference == Chains.stored
     )

@@ -19,7 +19,24 @@ DataArgument = Annotated[
 FormulaArgument = Annotated[
     str, typer.Argument(metavar="FORMULA", help="As in lme4: 'y ~ t*x + (1|id)'.")
 ]
-FamilyOption = Annotated[str, typer.Option(metavar="F", help="binomial, poisson or gaussian.")]
+FamilyOption = Annotated[
+    str, typer.Option(metavar="F", help="binomial, poisson, negbinomial or gaussian.")
+]
+LinkOption = Annotated[
+    str | None,
+    typer.Option(metavar="L", help="probit or cloglog, in place of the binomial's logit."),
+]
+WeightsOption = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="The trials, if the response is a proportion.")
+]
+GraphOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="COLUMN=FILE",
+        help="Which areas of besag(COLUMN) or bym2(COLUMN) are neighbours: a table of pairs, "
+        "an R-INLA .graph file or a GAL file.",
+    ),
+]
 PriorOption = Annotated[
     list[str] | None,
     typer.Option(
@@ -50,6 +67,9 @@ def fit(
     data: DataArgument,
     formula: FormulaArgument,
     family: FamilyOption = "binomial",
+    link: LinkOption = None,
+    weights: WeightsOption = None,
+    graph: GraphOption = None,
     prior: PriorOption = None,
     method: Annotated[str, typer.Option(metavar="M", help=METHOD_HELP)] = "auto",
     output: FormatOption = Format.table,
@@ -78,9 +98,8 @@ def fit(
     for path, index in ((random_effects, ("term", "level")), (fitted, ("row",))):
         if path:
             check_output(path, index + _SUMMARY)
-    model = load_model(
-        data, formula, family, prior or (), sheet=sheet, decimal=decimal, encoding=encoding
-    )
+    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    model = load_model(data, formula, family, prior or (), link, graph or (), weights, **reading)
     if random_effects and not model.terms:
         raise InputError("--random-effects needs a random term in the formula, such as (1|id)")
 

@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from experiments.runner.methods import Method
 from inla_core import FitError, InputError, Model, Posterior
 from inla_core.model.families import family_named
 from inla_core.model.priors import Prior, parse_prior
+from inla_core.verdict.causes import explained
 
 
 def parse_priors(given: Iterable[str]) -> dict[str, Prior]:
@@ -38,8 +40,30 @@ def _split_prior(text: str) -> tuple[str, str]:
     )
 
 
+def parse_graphs(given: Iterable[str], formula: str) -> dict[str, Path]:
+    """The files in `given`, each COLUMN=FILE."""
+    graphs = {}
+    for text in given:
+        name, equals, file = (part.strip() for part in text.partition("="))
+        if not (name and equals and file):
+            areas = re.search(r"(?:besag|bym2)\(([^()]+)\)", formula)
+            example = f"{areas[1].strip() if areas else 'area'}={text.strip('=') or 'FILE'}"
+            raise InputError(f"cannot read --graph {text!r}. Write COLUMN=FILE, as in {example}")
+        if name.strip("`") in graphs:
+            raise InputError(f"{name} has two graphs. Keep one")
+        graphs[name.strip("`")] = Path(file).expanduser()
+    return graphs
+
+
 def load_model(
-    path: Path, formula: str, family: str, priors: Iterable[str], **reading: str | None
+    path: Path,
+    formula: str,
+    family: str,
+    priors: Iterable[str],
+    link: str | None = None,
+    graphs: Iterable[str] = (),
+    weights: str | None = None,
+    **reading: str | None,
 ) -> Model:
     """Read a user's file into a Model, and say on standard error what was assumed about it.
 
@@ -48,18 +72,21 @@ def load_model(
         formula: The model's formula, whose columns are the only ones read.
         family: The family's name.
         priors: The text of each `--prior`.
-        **reading: The options of `read_data`.
+        link: The link's name, if not the family's usual one.
+        graphs: The text of each `--graph`.
+        weights: The column that holds a proportion's trials.
+        **reading: The other options of `read_data`.
     """
     for stream in (sys.stdout, sys.stderr):
         # The data's own words must reach a file unchanged, and not stop a narrow terminal.
         if isinstance(stream, io.TextIOWrapper):
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    family_named(family)
-    parsed = parse_priors(priors)
-    data = read_data(path, formula, **reading)
+    family_named(family, link)
+    parsed, files = parse_priors(priors), parse_graphs(graphs, formula)
+    data = read_data(path, formula, weights=weights, **reading)
     tell("note", data.notes)
-    return Model.from_formula(formula, data.frame, family, parsed)
+    return Model.from_formula(formula, data.frame, family, parsed, link, files, weights)
 
 
 def tell(kind: str, sentences: Iterable[str]) -> None:
@@ -73,7 +100,9 @@ def run_method(method: Method, model: Model) -> Posterior:
     function: Callable[[Model], Posterior] = method.load()
     try:
         return function(model)
-    except (FitError, InputError):
+    except FitError as error:
+        raise explained(model, error) from None
+    except InputError:
         raise
     except Exception as error:
         if method.built_in:

@@ -52,6 +52,8 @@ def model_record(model: Model) -> dict[str, Any]:
     return {
         "formula": model.formula,
         "family": model.family,
+        "link": model.likelihood.link,
+        "weights": model.source.weights,
         "success": model.source.success,
         "rows_used": len(model.response),
         "rows_dropped": dict(model.source.dropped),

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from inla_core.errors import InputError
 from inla_core.formula.functions import FACTORS, arguments, check_expression, read_options
-from inla_core.formula.syntax import Node, parse_sides
+from inla_core.formula.syntax import Node, open_names, parse_sides
 from inla_core.limits import check_limit
 
 Product = tuple[Node, ...]
@@ -33,16 +33,13 @@ class TermForm(NamedTuple):
             is given), "numbers" or "labels".
         options: The name and type of each option. Numbers arrive as floats.
         grouped: Whether the variable may be followed by `|group`.
-        trend: Given the options, whether the term leaves its linear trend to a fixed effect.
+        trend: Says, from the options given, whether the variable must also be a fixed effect.
     """
 
     variable: str = "steps"
     options: tuple[tuple[str, type], ...] = ()
     grouped: bool = False
     trend: Callable[[Mapping[str, Any]], bool] | None = None
-
-
-AR1_ALONE = {"ar1": TermForm()}
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,7 @@ class Random:
         kind: GROUPED, or the function's name.
         group: The variables that give each row's group, time or area.
         effects: What varies over the groups.
-        variable: What `group` holds, as in TermForm.
+        variable: What `group` holds, as in TermForm, or "steps or bins" if it could be binned.
         within: The variables after a structured term's bar.
         options: The name and value of each option given.
         independent: Whether the bar was `||`.
@@ -83,7 +80,7 @@ class Formula:
         fixed: The fixed terms, in the order written.
         offsets: The argument of each `offset()`.
         random: The random terms, in the order written.
-        notes: What was added to the formula as written.
+        notes: What was added to the text, in words.
     """
 
     response: Node
@@ -128,22 +125,26 @@ def _uses(node: Node, as_label: bool = False) -> Iterator[tuple[str, bool]]:
         yield from _uses(argument, node.calls(*FACTORS))
 
 
-def parse_formula(text: str, forms: Mapping[str, TermForm] = AR1_ALONE) -> Formula:
+def parse_formula(text: str, forms: Mapping[str, TermForm], columns: Iterable[Any] = ()) -> Formula:
     """Read and check a formula. No data are needed, and none of the text is run.
 
     Args:
         text: The formula.
         forms: The structured terms that it may use, by their functions' names.
+        columns: The names of the data's columns, which say what `.` and `pi` mean.
     """
     if not isinstance(text, str):
         raise InputError(f"the formula must be text, not {type(text).__name__}")
-    return _parse(text, tuple(forms.items()))
+    needed = () if open_names(text) is None else tuple(map(str, columns))
+    return _parse(text, tuple(forms.items()), needed)
 
 
 @lru_cache(maxsize=256)
-def _parse(text: str, named_forms: tuple[tuple[str, TermForm], ...]) -> Formula:
+def _parse(
+    text: str, named_forms: tuple[tuple[str, TermForm], ...], columns: tuple[str, ...]
+) -> Formula:
     forms = dict(named_forms)
-    left, right = parse_sides(text)
+    left, right = parse_sides(text, columns)
     response = _response(left.bare)
     fixed, offsets, random = [], list[Node](), []
     for product in _linear(right):
@@ -160,9 +161,11 @@ def _parse(text: str, named_forms: tuple[tuple[str, TermForm], ...]) -> Formula:
             offsets += product[0].args
         else:
             raise InputError(f"{product[0].label} is not supported. Write offset(log(exposure))")
-    if any(response in product for product in fixed):
-        raise InputError(f"{response.label} is the response, and cannot be a term as well")
-    random, notes = list(dict.fromkeys(random)), []
+    notes = [
+        f"The . stands for {', '.join(column.label for column in node.args)}."
+        for node in right.walk()
+        if node.kind == "sum" and node.label == "."
+    ]
     for term in random:
         trend = forms[term.kind].trend if term.kind in forms else None
         if trend and trend(dict(term.options)) and term.group not in fixed:
@@ -171,7 +174,10 @@ def _parse(text: str, named_forms: tuple[tuple[str, TermForm], ...]) -> Formula:
                 f"{term.kind}({term.name}) leaves the linear trend to a fixed effect, so "
                 f"{term.name} is added as one."
             )
-    formula = Formula(response, tuple(fixed), tuple(offsets), tuple(random), tuple(notes))
+    if any(response in product for product in fixed):
+        raise InputError(f"{response.label} is the response, and cannot be a term as well")
+    terms = tuple(fixed), tuple(offsets), tuple(dict.fromkeys(random))
+    formula = Formula(response, *terms, tuple(notes))
     for variable, _ in formula._predictors():
         _check_variable(variable, tuple(forms))
     return formula
@@ -210,7 +216,9 @@ def _structured(call: Node, form: TermForm) -> Random:
     if len(within) != 1 or _is_bar(variable) or variable.label.endswith(" + 0"):
         usage = f"{call.value}(x)" + (f" or {call.value}(x|group)" if form.grouped else "")
         raise InputError(f"{call.label} is not supported. The form is {usage}")
-    holds = "numbers" if "bins" in options else form.variable
+    holds = form.variable
+    if "bins" in dict(form.options):
+        holds = "numbers" if "bins" in options else "steps or bins"
     return Random(call.value, (variable,), ((),), holds, within[0], tuple(options.items()))
 
 

@@ -36,11 +36,13 @@ class Design:
         names: Each column's name.
         columns: For each column, the parts whose product it is.
         levels: Each factor's levels in the fitted rows.
+        centres: What is taken off each column, if anything.
     """
 
     names: tuple[str, ...]
     columns: tuple[tuple[Part, ...], ...]
     levels: dict[Node, list[str]]
+    centres: tuple[float, ...] | None = None
 
     def select(self, kept: Sequence[int]) -> "Design":
         """The design with only the columns numbered in `kept`."""
@@ -63,7 +65,7 @@ class Design:
                         column *= codes[node] == number
                     else:
                         column *= np.asarray(scope.value(node))[:, number]
-        return matrix
+        return matrix if self.centres is None else matrix - self.centres
 
     def _codes(self, node: Node, scope: Scope) -> Ints:
         labels = scope.value(node) if scope.fitting else scope.labels(node)
@@ -136,15 +138,28 @@ def _blocks(linear: Linear, factors: frozenset[Node]) -> tuple[Block, ...]:
 
     With every level kept, a:b spans four pieces: the constant, a's contrasts, b's contrasts, and
     their products. Each term, simplest first, takes those of its pieces that are still free.
+
+    As in R, a factor has contrasts alone wherever the rest of its term lies within an earlier term,
+    even one that does not span it. So in x:z + x:b, the first level of b has no slope.
     """
     taken: set[frozenset[Node]] = set()
+    # With no intercept, R gives the first factor of the formula all its levels.
+    ordered = sorted(linear, key=len)
+    written = list(dict.fromkeys(node for product in linear for node in product))
+    whole = next(((p, n) for p in ordered for n in written if n in p and n in factors), None)
     blocks: dict[Product, list[Block]] = {}
-    for product in sorted(linear, key=len):
+    for product in ordered:
         own, numeric = [node for node in product if node in factors], frozenset(product) - factors
         if len(own) > MAX_FACTORS:
             raise InputError(f"an interaction has {len(own)} factors; the limit is {MAX_FACTORS}")
         subsets = (s for size in range(len(own) + 1) for s in itertools.combinations(own, size))
-        free = [subset for subset in subsets if numeric.union(subset) not in taken]
+        contrasted = {
+            node
+            for node in own
+            if any(set(product) - {node} <= set(earlier) for earlier in blocks)
+            and (() in linear or (product, node) != whole)
+        }
+        free = [s for s in subsets if contrasted <= set(s) and numeric.union(s) not in taken]
         taken.update(map(numeric.union, free))
         blocks[product] = [
             tuple((n, coding.get(n, True)) for n in product if n in coding or n in numeric)

@@ -1,20 +1,17 @@
 """The functions that a formula may call. Nothing outside these tables is ever looked up."""
 
 import difflib
+import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-from formulae.transforms import BSpline, Center, Polynomial, Scale
 from scipy.special import logit
 
 from inla_core.errors import InputError
 from inla_core.formula.syntax import Node
-from inla_core.limits import check_limit
 from inla_core.numerics.arrays import Floats
-
-MAX_DEGREE = 20
-"""Of a polynomial or spline. Beyond it, powers lose most of a double's digits."""
 
 ARITHMETIC: dict[str, Any] = {"*": np.multiply, "/": np.divide, "**": np.power}
 COMPARISONS: dict[str, Any] = {
@@ -25,7 +22,7 @@ COMPARISONS: dict[str, Any] = {
     ">": np.greater,
     ">=": np.greater_equal,
 }
-_PLAIN = ("exp", "sqrt", "abs", "log2", "log10", "log1p", "sin", "cos", "floor")
+_PLAIN = ("exp", "sqrt", "abs", "log2", "log10", "log1p", "sin", "cos", "tan", "floor")
 
 ELEMENTWISE: dict[str, tuple[Callable[..., Floats], int]] = {
     **{name: (getattr(np, name), 1) for name in _PLAIN},
@@ -39,17 +36,28 @@ ELEMENTWISE: dict[str, tuple[Callable[..., Floats], int]] = {
 }
 """Each function of numbers, and how many it takes."""
 
-LEARNED = ("scale", "standardize", "center", "poly", "bs")
+SUMMARIES: dict[str, Callable[[Floats], Any]] = {
+    **{name: getattr(np, name) for name in ("mean", "median", "min", "max", "sum")},
+    "sd": partial(np.std, ddof=1),
+    "var": partial(np.var, ddof=1),
+}
+"""Functions that give one number for a whole column."""
+
+LEARNED = ("scale", "standardize", "center", "poly", "bs", "ns", *SUMMARIES)
 """Functions that take their constants from the fitted rows, and keep them for new rows."""
 
 FACTORS = ("factor", "as.factor", "C", "T", "relevel")
 """Functions that make a factor of their argument."""
 
+_KNOTS: dict[str, Any] = {"df": float, "knots": (float, tuple)}
+_ENDS: dict[str, Any] = {"intercept": bool, "Boundary.knots": tuple}
 _OPTIONS: dict[str, dict[str, type | tuple[type, ...]]] = {
     "log": {"base": float},
     "scale": {"center": bool, "scale": bool},
     "poly": {"degree": float, "raw": bool},
-    "bs": {"df": float, "degree": float},
+    "bs": {**_KNOTS, "degree": float, **_ENDS},
+    "ns": _KNOTS | _ENDS,
+    **{name: {"na.rm": bool} for name in SUMMARIES},
     **{name: {"ref": (str, float, bool)} for name in ("C", "T", "relevel")},
 }
 _KNOWN = ("I", *ELEMENTWISE, *LEARNED, *FACTORS)
@@ -76,12 +84,14 @@ def read_options(call: Node, count: int, allowed: Mapping[str, Any]) -> dict[str
         count: How many data arguments come before the options.
         allowed: Each option's type, in the options' order.
     """
-    options = {}
-    for option, given in zip(allowed, call.args[count:], strict=False):
-        if given.kind == "keyword":
-            option, given = given.value, given.args[0]
-        if isinstance(value := _constant(given), allowed.get(option, ())):
-            options[option] = value
+    named = {node.value: node.args[0] for node in call.args[count:] if node.kind == "keyword"}
+    unnamed = (node for node in call.args[count:] if node.kind != "keyword")
+    given = named | dict(zip((o for o in allowed if o not in named), unnamed, strict=False))
+    options = {
+        option: value
+        for option, node in given.items()
+        if isinstance(value := _constant(node), allowed.get(option, ()))
+    }
     if len(call.args) != count + len(options):
         usage = ", ".join(["…"] * count + [f"{option}=" for option in allowed])
         raise InputError(
@@ -91,6 +101,12 @@ def read_options(call: Node, count: int, allowed: Mapping[str, Any]) -> dict[str
 
 
 def _constant(node: Node) -> Any:
+    """An option's value: a number, text, true or false, or `c(…)` of numbers. None otherwise."""
+    if node.calls("c") or node.kind == "sum" and node.value == "-":
+        values = tuple(map(_constant, node.args))
+        if not all(isinstance(value, float) and math.isfinite(value) for value in values):
+            return None
+        return values if node.kind == "call" else -values[0]
     if node.kind == "name":
         return {"T": True, "F": False}.get(node.value)
     if node.calls("Treatment") and len(node.args) == 1:
@@ -118,44 +134,3 @@ def check_expression(node: Node, terms: tuple[str, ...] = ()) -> None:
         raise InputError(f"{node.label} is not supported inside another term")
     for argument in arguments(node)[0] if node.kind == "call" else node.args:
         check_expression(argument, terms)
-
-
-def learn(call: Node, values: Floats) -> Callable[[Floats], Floats]:
-    """The transformation that `call` stands for, with its constants taken from `values`."""
-    name, options = call.value, arguments(call)[1]
-    if name in ("poly", "bs"):
-        return _basis(call, values, options)
-    if not options.get("center", True):
-        raise InputError(f"{call.label} is not supported. Divide by a number, as in I(x / 10)")
-    scaled = name != "center" and options.get("scale", True)
-    if scaled and values.min() == values.max():
-        raise InputError(f"{call.label} has no scale, since its values are all equal. Remove it")
-    transform = Scale() if scaled else Center()
-    transform(values)
-    return transform
-
-
-class _Basis:
-    """A formulae basis with its options. It sets its knots or norms on its first call."""
-
-    def __init__(self, basis: Any, **options: Any):
-        self.basis, self.options = basis, options
-
-    def __call__(self, values: Floats) -> Floats:
-        return self.basis(values, **self.options)
-
-
-def _basis(call: Node, values: Floats, options: dict[str, Any]) -> _Basis:
-    spline = call.value == "bs"
-    degree = options.get("degree", 3.0 if spline else 1.0)
-    width = options.get("df", degree)
-    if not (1 <= degree <= min(width, MAX_DEGREE) and degree.is_integer() and width.is_integer()):
-        extra = ", and a whole df no smaller" if spline else ""
-        raise InputError(f"{call.label} needs a whole degree from 1 to {MAX_DEGREE}{extra}")
-    check_limit("fixed effects", width)
-    check_limit("fixed design cells (rows × fixed effects)", width * len(values))
-    if (distinct := len(np.unique(values))) <= width:
-        raise InputError(f"{call.label} needs over {width:g} distinct values, and has {distinct}")
-    if spline:
-        return _Basis(BSpline(), df=int(width), degree=int(degree))
-    return _Basis(Polynomial(), degree=int(degree), raw=options.get("raw", False))

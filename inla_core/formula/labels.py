@@ -24,14 +24,16 @@ class Labels:
     Attributes:
         codes: Each row's level, or −1 where it is missing.
         levels: The distinct labels, sorted, except that a category keeps its declared order.
-        kind: One of number, logical, date, text and category.
-        numbers: The value of each level, for the first three kinds.
+        kind: One of number, logical, date, duration, text and category.
+        numbers: The value of each level, for the first four kinds. Times are in days.
+        local: For dates with a time zone, the days since 1970 on their own clocks.
     """
 
     codes: Ints
     levels: NDArray[Any]
     kind: str
     numbers: Floats | None = None
+    local: Floats | None = None
 
     @property
     def names(self) -> list[str]:
@@ -44,8 +46,10 @@ class Labels:
         if self.kind == "logical":
             return replace(self, codes=codes)
         present = np.bincount(codes, minlength=len(self.levels)) > 0
-        values = None if self.numbers is None else self.numbers[present]
-        return Labels((np.cumsum(present) - 1)[codes], self.levels[present], self.kind, values)
+        if present.all():
+            return replace(self, codes=codes)
+        values = (None if own is None else own[present] for own in (self.numbers, self.local))
+        return Labels((np.cumsum(present) - 1)[codes], self.levels[present], self.kind, *values)
 
     def with_first(self, first: int) -> "Labels":
         """The same labels as a category whose reference is level number `first`."""
@@ -94,47 +98,90 @@ def read_labels(column: pd.Series, name: str) -> Labels:
     """Any `column` as labels, where blank text is missing. `name` is for messages."""
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     try:
-        codes, found = (
-            (column.cat.codes.to_numpy(), column.cat.categories) if declared else column.factorize()
-        )
+        if declared:
+            codes, found = column.array.codes, column.dtype.categories
+        else:
+            codes, found = column.array.factorize()
     except (TypeError, NotImplementedError):
         raise InputError(f"column {name} holds lists or the like, not single values") from None
     values = found.tolist()
     kept = [k for k, value in enumerate(values) if not isinstance(value, str) or value.strip()]
-    types = {type(values[k]) for k in kept}
+    present = values if len(kept) == len(values) else [values[k] for k in kept]
+    types = set(map(type, present))
     if not declared and types and types <= {bool, np.bool_}:
         truth = [int(value) if k in kept else -1 for k, value in enumerate(values)]
         return logical(np.array([*truth, -1])[codes])
-    amounts = None if declared else _amounts([values[k] for k in kept], types)
-    names = [level_name(value) for value in values]
+    kind, amounts, local = ("category", None, None) if declared else _amounts(present, types)
+    names = present if types == {str} else list(map(level_name, present))
+    if len(types) > 1 and len(set(names)) < len(names):
+        twice = pd.Index(names)[pd.Index(names).duplicated()][0]
+        raise InputError(f"column {name} has {twice} both as text and as a value. Use one type")
+    order = np.arange(len(names))
     if amounts is not None:
         order = np.argsort(amounts, kind="stable")
-        kept, amounts = [kept[k] for k in order], amounts[order]
     elif not declared:
-        kept.sort(key=names.__getitem__)
-    levels = np.array([names[k] for k in kept], dtype=object)
-    if len(set(levels)) < len(levels):
-        twice = pd.Index(levels)[pd.Index(levels).duplicated()][0]
-        raise InputError(f"column {name} has {twice} both as text and as a value. Use one type")
+        order[:] = sorted(range(len(names)), key=names.__getitem__)
     recode = np.full(len(values) + 1, -1)
-    recode[kept] = np.arange(len(kept))
-    if amounts is None:
-        return Labels(recode[codes], levels, "category" if declared else "text")
-    dated = any(issubclass(kind, datetime.date) for kind in types)
-    return Labels(recode[codes], levels, "date" if dated else "number", amounts)
+    recode[np.array(kept, dtype=int)[order]] = np.arange(len(kept))
+    numbers = (None if own is None else own[order] for own in (amounts, local))
+    return Labels(recode[codes], np.array(names, dtype=object)[order], kind, *numbers)
 
 
-def _amounts(values: list[Any], types: set[type]) -> Floats | None:
-    """Numbers as they are, and dates as days since 1970."""
+def _amounts(values: list[Any], types: set[type]) -> tuple[str, Floats | None, Floats | None]:
+    """The `kind`, `numbers` and `local` of Labels. A period counts as its first moment."""
+
+    def every(kind: Any) -> bool:
+        return all(issubclass(own, kind) for own in types)
+
+    def days(times: Any) -> Floats:
+        return np.asarray(times / pd.Timedelta(days=1), dtype=float)
+
+    def since_1970(dates: list[Any]) -> Floats:
+        return days(pd.to_datetime(dates, utc=True) - pd.Timestamp(0, tz="UTC").as_unit("s"))
+
     try:
-        if all(issubclass(kind, numbers.Real | Decimal) for kind in types):
-            return np.array(values, dtype=float)
-        if all(issubclass(kind, datetime.date) for kind in types):
-            since = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC")
-            return np.asarray(since / pd.Timedelta(days=1), dtype=float)
-    except (OverflowError, ValueError):
+        if types and every(datetime.timedelta | np.timedelta64):
+            return "duration", days(pd.to_timedelta(values)), None
+        if every(numbers.Real | Decimal):
+            return "number", np.array(values, dtype=float), None
+        if every(pd.Period):
+            return "date", since_1970([period.start_time for period in values]), None
+        if every(datetime.date | np.datetime64):
+            zoned = all(getattr(value, "tzinfo", None) for value in values)
+            local = since_1970([value.replace(tzinfo=None) for value in values]) if zoned else None
+            return "date", since_1970(values), local
+    except (OverflowError, TypeError, ValueError):
         pass
-    return None
+    return "text", None, None
+
+
+def arrow_series(column: Any, declared: bool = False) -> pd.Series:
+    """An Arrow column as pandas would hold it.
+
+    A dictionary is a category if it is ordered, or `declared` to be one. Otherwise it is only a way
+    to store values, and its order means nothing.
+    """
+    import pyarrow as pa
+
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        if not pa.types.is_string_view(kind.value_type):
+            column = column.unify_dictionaries()
+        chunks = [
+            pd.Categorical.from_codes(
+                chunk.indices.cast(pa.int64()).fill_null(-1).to_numpy(),
+                chunk.dictionary.to_pylist(),
+            )
+            for chunk in column.chunks
+            if not chunk.dictionary.null_count
+        ]
+        if not chunks or len(chunks) < column.num_chunks:
+            return pd.Series(column.to_pylist(), dtype=object)
+        series = pd.Series(pd.api.types.union_categoricals(chunks))
+        return series if declared or kind.ordered else series.astype(object)
+    if pa.types.is_string_view(kind):
+        column = column.cast(pa.large_string())
+    return column.to_pandas(integer_object_nulls=True)
 
 
 def combined(parts: list[Labels]) -> Labels:

@@ -34,7 +34,9 @@ class Response(NamedTuple):
     success: str | None = None
 
 
-def read_response(node: Node, scope: Scope, family: str, check: Check) -> Response:
+def read_response(
+    node: Node, scope: Scope, family: str, check: Check, weights: Node | None
+) -> Response:
     """Work out the response. One that the family cannot have is refused with its row.
 
     Args:
@@ -42,8 +44,18 @@ def read_response(node: Node, scope: Scope, family: str, check: Check) -> Respon
         scope: The rows to fit.
         family: The family's name.
         check: The family's check of responses and trials.
+        weights: The column of trials of which the response is a proportion, if any.
     """
     ones = np.ones(len(scope.rows))
+    if weights and (family != "binomial" or node.calls(*COUNTS)):
+        raise InputError(
+            "weights are the trials of a binomial proportion, and cannot go with "
+            + (
+                f"the {family} family"
+                if family != "binomial"
+                else f"{node.label}, which has its own"
+            )
+        )
     if node.calls(*COUNTS):
         if family != "binomial":
             raise InputError(f"the response {node.label} needs the binomial family, not {family}")
@@ -53,13 +65,19 @@ def read_response(node: Node, scope: Scope, family: str, check: Check) -> Respon
         response = Response(successes, ones, success)
     else:
         response = Response(scope.numbers(node), ones)
+    if weights:
+        response = _weighted(node, response, weights, scope)
     try:
         check(response.values, response.trials)
     except InputError as error:
         # The family counts rows among those that were kept.
         cause = re.sub(r"\brow (\d+)", lambda row: scope.rows.place(int(row[1]) - 1), str(error))
         plain = family == "binomial" and not node.calls(*COUNTS)
-        hint = ". Counts and measurements take the family poisson or gaussian" if plain else ""
+        hint = ""
+        if plain and response.values.min() >= 0 and response.values.max() <= 1:
+            hint = ". Proportions need their numbers of trials, as weights"
+        elif plain:
+            hint = ". Counts and measurements take the family poisson or gaussian"
         raise InputError(f"the response {node.label} is out of range: {cause}{hint}") from None
     return response
 
@@ -74,6 +92,29 @@ def _counts(node: Node, scope: Scope) -> Response:
             f"{first[row]:.0f} successes in {trials[row]:.0f} trials"
         )
     return Response(first, trials)
+
+
+def _weighted(node: Node, response: Response, weights: Node, scope: Scope) -> Response:
+    """Successes from proportions, which a file may have rounded to a few decimals."""
+    shares, trials = response.values, _whole(weights, scope)
+    counts = np.round(shares * trials)
+    inexact = np.abs(shares * trials - counts) > _ROUNDING
+    wrong = (shares < 0) | (shares > 1)
+    if inexact.any():
+        decimals = next((d for d in range(2, 12) if (shares.round(d) == shares).all()), 12)
+        slack = trials * (0.5 * 10.0**-decimals + np.finfo(np.float32).eps)
+        # With a slack of half a success or more, two counts could have given the same share.
+        wrong |= inexact & ((np.abs(shares * trials - counts) > slack) | (slack >= 0.5))
+    if wrong.any():
+        row = np.argmax(wrong)
+        raise InputError(
+            f"the response {node.label} must be a proportion of {weights.label} trials, and "
+            f"{scope.rows.place(row)} has {shares[row]:.12g} of {trials[row]:.0f}, which is no "
+            "whole number of successes between 0 and that. Give counts as p(successes, trials)"
+        )
+    rounded = " It was rounded to the nearest count." * bool(inexact.any())
+    scope.rows.notes.append(f"{node.label} is a proportion of {weights.label} trials.{rounded}")
+    return Response(counts, trials, response.success)
 
 
 def _whole(node: Node, scope: Scope) -> Floats:
@@ -98,7 +139,7 @@ def _two_words(node: Node, labels: Labels, scope: Scope) -> tuple[Floats, str]:
     keys = [name.strip().casefold() if labels.kind == "text" else name for name in labels.names]
     words = sorted(set(keys)) if labels.kind == "text" else keys
     if len(words) == 1 and node.kind == "name":
-        words = scope.rows.declared_levels(node.value) or words
+        words = scope.rows.declared_levels(node.value, "category") or words
     spelling = dict(zip(keys, labels.names, strict=True))
     names = [spelling.get(word, word) for word in words]
     column = node.label if node.kind != "name" or node.label.isidentifier() else f"`{node.label}`"

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from inla_core.errors import InputError
-from inla_core.formula.labels import Labels, number_labels, read_labels
+from inla_core.formula.labels import Labels, arrow_series, number_labels, read_labels
 from inla_core.limits import check_limit
 from inla_core.numerics.arrays import Floats, Ints
 
@@ -19,9 +19,14 @@ FILE_ROW = "row"
 MAX_CODES = 20
 """Text that spells at most this many whole numbers is taken for a factor's codes."""
 _MANY = 5
-"""So many distinct labels that look like numbers are no accident."""
+"""So many labels that look like numbers, or so many rows with one word, are no accident."""
+_TIMES = {
+    "date": "dates, which count as days since 1970-01-01",
+    "duration": "durations, which count in days",
+}
 
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+_RANGE = re.compile(r"[<>≤≥]=? ?[\d.]+|[\d.]+ ?(\+|[-–] ?[\d.]+)")
 _AMOUNT = re.compile(r"[-+−($€£¥\s]*[.,]?\d[\d.,'\s]*[-)%$€£\s]*")
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.])\d\d?\2\d{2,4}|\d\d?[- .]+[^\W\d]{3,9}[- .]+\d{2,4}"
@@ -45,6 +50,28 @@ def unknown_column(name: str, columns: Iterable[Any]) -> InputError:
     return InputError(f"the data have no column {name!r}. {hint}The columns are: {have}")
 
 
+def as_frame(data: Any) -> pd.DataFrame:
+    """`data` as a pandas frame. It may be any table with Arrow's stream interface, as in polars."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    refusal = InputError(
+        "the data must be a pandas DataFrame, or a table with Arrow's stream interface such as a "
+        f"polars DataFrame, not {type(data).__name__}"
+        + (". Call its collect() first" if hasattr(data, "collect") else "")
+    )
+    if not hasattr(data, "__arrow_c_stream__"):
+        raise refusal
+    import pyarrow as pa
+
+    try:
+        table = pa.table(data)
+    except (pa.ArrowException, TypeError, ValueError):
+        raise refusal from None
+    # Columns stay in Arrow's memory, and only those that a formula reads are converted.
+    frame = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowExtensionArray, table.columns))))
+    return frame.set_axis(table.column_names, axis=1)
+
+
 def _spelled(name: str) -> str:
     return name if name.replace(".", "_").isidentifier() else f"`{name[:60]}`"
 
@@ -61,8 +88,6 @@ class Rows:
     """
 
     def __init__(self, frame: pd.DataFrame, names: Sequence[str]):
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"the data must be a pandas DataFrame, not {type(frame).__name__}")
         check_limit("rows", len(frame))
         self.index = frame.index
         self.positions: Ints = np.arange(len(frame))
@@ -117,18 +142,38 @@ class Rows:
             self._warn_of_slips(name, labels)
         return labels
 
-    def declared_levels(self, name: str) -> list[str]:
-        """A category's levels, whether or not a row has them."""
+    def declared_levels(self, name: str, *kinds: str) -> list[str]:
+        """All the levels of a column of one of these `kinds`, even those in no kept row."""
         column = self._columns[name]
-        return column.names if isinstance(column, Labels) and column.kind == "category" else []
+        return column.names if isinstance(column, Labels) and column.kind in kinds else []
+
+    def times(self, name: str) -> Labels | None:
+        """The column, if it holds dates or durations."""
+        column = self._columns[name]
+        timed = isinstance(column, Labels) and column.kind in _TIMES
+        return self.labels(name) if timed else None
+
+    def frame(self) -> pd.DataFrame:
+        """The kept rows, with text as categories and times in days."""
+
+        def series(column: NDArray[Any] | Labels) -> Any:
+            if not isinstance(column, Labels):
+                return column[self._kept]
+            labels = column.take(self._kept)
+            if labels.numbers is None:
+                return pd.Categorical.from_codes(labels.codes, labels.names)
+            return labels.numbers[labels.codes].astype(bool if labels.kind == "logical" else float)
+
+        columns = {name: series(column) for name, column in self._columns.items()}
+        return pd.DataFrame(columns, self.index[self._kept])
 
     def variable(self, name: str) -> Floats | Labels:
         """The column as what it holds: numbers, or the levels of a factor."""
         column = self._columns[name]
         if not isinstance(column, Labels):
             return np.asarray(column[self._kept], dtype=float)
-        if column.kind == "date":
-            self.notes.append(f"{name} holds dates, which count as days since 1970-01-01.")
+        if column.kind in _TIMES:
+            self.notes.append(f"{name} holds {_TIMES[column.kind]}.")
         if column.numbers is not None and column.kind != "logical":
             return column.numbers[column.codes[self._kept]]
         if column.kind == "text":
@@ -155,9 +200,16 @@ class Rows:
         if numeric.all() and len(numeric) <= MAX_CODES and all(map(str.isdigit, column.levels)):
             self.notes.append(f"{name} holds whole numbers as text, and is taken as a factor.")
         elif mostly(numeric) and not numeric.all():
-            raise InputError(
-                f"column {name} holds numbers, but {cell(~numeric)}. "
-                f"Correct or empty that cell, {remedy}"
+            # A level such as 3+ or "none" recurs, among few others. A slip of the pen does not.
+            stray = ~numeric & (counts < _MANY) & ~matching(_RANGE)
+            if stray.any() or len(numeric) > min(MAX_CODES, counts.sum() / _MANY):
+                raise InputError(
+                    f"column {name} holds numbers, but {cell(stray if stray.any() else ~numeric)}. "
+                    f"Correct or empty that cell, {remedy}"
+                )
+            self.notes.append(
+                f"{name} holds both numbers and text ({listed(column.levels, MAX_CODES)}), and is "
+                "taken as a factor."
             )
         elif mostly(dates := matching(_DATE)):
             raise InputError(
@@ -173,7 +225,11 @@ class Rows:
     def _warn_of_slips(self, name: str, labels: Labels) -> None:
         """Warn of labels that differ only in case or spaces, and of one word among numbers."""
         seen: dict[str, str] = {}
-        for level in labels.levels:
+        levels = labels.levels.tolist()
+        joined = "".join(levels)
+        # Most ids have no spaces, and letters of one case only, so no two can be alike.
+        plain = joined in (joined.lower(), joined.upper()) and len(joined.split()) == 1
+        for level in [] if plain and joined == joined.strip() else levels:
             twin = seen.setdefault(" ".join(level.casefold().split()), level)
             if twin != level:
                 self.warnings.append(
@@ -181,7 +237,7 @@ class Rows:
                     "If they are one, spell them alike."
                 )
                 break
-        words = [k for k, level in enumerate(labels.levels) if not level.isdigit()]
+        words = [k for k, level in enumerate(levels) if not level.isdigit()]
         if len(words) == 1 and len(labels.levels) > _MANY:
             rows = np.flatnonzero(labels.codes == words[0])
             if len(rows) == 1:
@@ -202,11 +258,13 @@ def _read(frame: pd.DataFrame, name: str) -> NDArray[Any] | Labels:
     column = frame[key]
     if isinstance(column, pd.DataFrame):
         raise InputError(f"the data have {column.shape[1]} columns named {name}. Rename one")
+    if isinstance(column.dtype, pd.ArrowDtype):
+        column = arrow_series(column.array.__arrow_array__())
     kind = column.dtype.kind
-    if kind in "cm":
+    if kind == "c":
         raise InputError(f"column {name} holds {column.dtype} values. Give plain numbers")
     if kind == "f":
-        return np.asarray(column.values, dtype=float)
+        return np.array(column.values, dtype=float)
     if kind in "iu" and (isinstance(column.dtype, np.dtype) or not column.hasnans):
-        return np.asarray(column.values)
+        return np.array(column.values)
     return read_labels(column, name)

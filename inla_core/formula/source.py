@@ -1,7 +1,7 @@
 """What a Model remembers of its formula and frame, so that it can code new rows alike."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,9 @@ from inla_core.formula.algebra import Formula, Random
 from inla_core.formula.aliasing import Aliasing
 from inla_core.formula.design import Design
 from inla_core.formula.labels import EXACT_INTEGERS, Labels, combined, number_labels
-from inla_core.formula.rows import Rows
+from inla_core.formula.rows import Rows, as_frame
 from inla_core.formula.scope import Learned, Scope
+from inla_core.formula.times import Steps
 from inla_core.limits import check_limit
 from inla_core.numerics.arrays import Floats, Ints
 
@@ -44,13 +45,15 @@ class NewRows(NamedTuple):
     """The complete rows of a new frame, coded as the fitted rows were.
 
     Attributes:
-        positions: Where each stands in the new frame.
+        index: The whole frame's index.
+        positions: Where each complete row stands in it.
         fixed: Their fixed design.
         offset: Their offset.
-        terms: Each term's group or time in each row, and the values that multiply its effects.
+        terms: Each random term's columns, in the model's order.
         warnings: What the reader of a prediction should know.
     """
 
+    index: pd.Index
     positions: Ints
     fixed: Floats
     offset: Floats
@@ -88,6 +91,10 @@ class Source:
         success: What counts as a success, where the response is not a number.
         notes: How the formula and the columns were read.
         warnings: Likely slips in the data.
+        response: The responses as they were read.
+        weights: The column that gave a proportion's trials, if any.
+        absent_references: For each factor whose first level has no usable row, that level and the
+            one that is the reference in its place.
     """
 
     rows: Ints
@@ -96,12 +103,32 @@ class Source:
     success: str | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    response: Floats = field(repr=False)
+    weights: str | None
+    absent_references: Mapping[str, tuple[str, str]]
     _coding: Coding = field(repr=False)
+    _rows: Rows = field(repr=False)
 
-    def code(self, frame: pd.DataFrame) -> NewRows:
-        """Code the rows of `frame` with the fitted rows' levels, centres and scales."""
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows and columns that were used, with text as categories and times in days."""
+        return self._rows.frame()
+
+    @property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """The levels that occur of each factor among the fixed effects, the reference first."""
+        return {node.label: tuple(names) for node, names in self._coding.fixed.levels.items()}
+
+    def code(self, frame: Any, with_terms: bool = True) -> NewRows:
+        """Code new rows with the fitted rows' levels, centres and scales.
+
+        Args:
+            frame: The rows.
+            with_terms: If False, the random terms are left out, and their columns are not needed.
+        """
         coding = self._coding
-        scope = Scope(Rows(frame, coding.formula.predictors), coding.learned)
+        formula = coding.formula if with_terms else replace(coding.formula, random=())
+        scope = Scope(Rows(as_frame(frame), formula.predictors), coding.learned)
         rows, fixed = scope.rows, coding.fixed.matrix(scope)
         warnings = [
             f"No prediction for {count:,} of the rows, where {reason}."
@@ -115,9 +142,9 @@ class Source:
                     "as constant or collinear, which counts as zero."
                 )
             fixed = fixed[:, coding.aliasing.kept]
-        terms = tuple(term_columns(term, made, scope) for term, made in coding.terms)
-        offset = offset_of(coding.formula, scope)
-        return NewRows(rows.positions, fixed, offset, terms, tuple(warnings))
+        terms = tuple(term_columns(*term, scope) for term in coding.terms if with_terms)
+        offset, warnings = offset_of(formula, scope), [*warnings, *dict.fromkeys(rows.warnings)]
+        return NewRows(rows.index, rows.positions, fixed, offset, terms, tuple(warnings))
 
 
 def offset_of(formula: Formula, scope: Scope) -> Floats:
@@ -138,12 +165,18 @@ def term_columns(term: Random, design: Design, scope: Scope) -> TermColumns:
 
 
 def _times(term: Random, scope: Scope) -> Floats:
-    times = scope.numbers(term.group[0])
-    wrong = (times != np.round(times)) | (np.abs(times) >= EXACT_INTEGERS)
-    if term.variable == "steps" and wrong.any():
+    node = term.group[0]
+    if term.variable == "numbers":
+        return scope.numbers(node)
+    times = scope.steps(node)
+    if (wrong := (times != np.round(times)) | (np.abs(times) >= EXACT_INTEGERS)).any():
         row = np.argmax(wrong)
+        if isinstance(steps := scope.learned.get(node), Steps):
+            note = steps.note.format(node.label)
+            raise InputError(f"{scope.rows.place(row)} falls between two steps: {note[:-1]}")
         raise InputError(
             f"{term.kind}({term.name}) needs whole-number times, and {scope.rows.place(row)} has "
             f"{times[row]:.12g}. Give the time in steps of the series"
+            + (", or give bins=" if term.variable == "steps or bins" else "")
         )
     return times

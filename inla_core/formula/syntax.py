@@ -4,8 +4,9 @@ Operators bind as in R. From the loosest to the tightest they are `|` and `||`, 
 `+` and `-`, `*` and `/`, `:`, a leading sign, and `^`. So −x^2 is −(x^2), and 2^3^2 is 2^(3^2).
 """
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from inla_core.errors import InputError
@@ -20,13 +21,12 @@ _TOKEN = re.compile(
       | (?P<text>"[^"]*"|'[^']*')
       | (?P<quoted>`[^`]+`)
       | (?P<logical>(?:TRUE|FALSE|True|False)(?![\w.]))
-      | (?P<name>\.?[^\W\d][\w.\u0300-\u036f\u0900-\u0e7f]*)
-      | (?P<sign>\|\||\*\*|[=!<>]=|[-+*/:^|~=<>,()\[\]{}])
+      | (?P<name>(?:(?:splines|stats|base)::)?\.?[^\W\d][\w.\u0300-\u036f\u0900-\u0e7f]*)
+      | (?P<sign>\|\||\*\*|[=!<>]=|[-+*/:^|~=<>,.()\[\]{}])
       | (?P<unsupported>%\w*%|\S)""",
     re.VERBOSE,
 )
 _ADVICE = {
-    ".": "'.' for all other columns is not supported: name the columns",
     "%in%": "%in% is not supported: write a/b for b nested in a",
     "`": "a backtick is not closed",
     "'": "a quotation mark is not closed",
@@ -75,16 +75,39 @@ class Node(NamedTuple):
         return self.args[0].bare if self.kind == "brackets" else self
 
 
-def parse_sides(text: str) -> tuple[Node, Node]:
-    """The trees for what stands left and right of the tilde in `text`."""
+def open_names(text: str) -> list[str] | None:
+    """The names in a formula whose meaning depends on the data's columns; None for any other.
+
+    Such a formula has `.` for all other columns, or `pi`, which is a constant unless a column has
+    that name. The names of functions and options are left out.
+    """
+    if "." not in text and "pi" not in text:
+        return None
+    tokens = [(match.lastgroup, match[0]) for match in _TOKEN.finditer(text[:MAX_LENGTH])]
+    if not any(token in (".", "pi") for _, token in tokens):
+        return None
+    return [
+        token.strip("`")
+        for (kind, token), (_, following) in zip(tokens, [*tokens[1:], ("", "")], strict=True)
+        if kind in ("name", "quoted") and following not in ("(", "=", "]")
+    ]
+
+
+def parse_sides(text: str, columns: Sequence[str] = ()) -> tuple[Node, Node]:
+    """The trees for what stands left and right of the tilde in `text`.
+
+    `columns` names the data's columns, where `open_names` says that they matter.
+    """
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
     try:
         before, tilde, _ = text.partition("~")
         if not tilde or not before.strip():
             raise SyntaxError("it needs a response and a ~, as in y ~ x + (1|group)")
-        parser = _Parser(text.replace("−", "-"))
+        parser = _Parser(text.replace("−", "-"), columns)
         left = parser.closed_by("~")
+        used = {node.value for node in left.walk() if node.kind == "name"}
+        parser.others = [_name(column) for column in columns if column not in used]
         right = parser.expression(_RANKS.index(_SUM))
         if parser.take("|", "||"):
             raise SyntaxError("a random term goes in brackets, as in y ~ x + (1|group)")
@@ -102,14 +125,22 @@ def _branch(kind: str, value: Any, args: list[Node], label: str) -> Node:
     return Node(kind, value, tuple(args), label, depth)
 
 
+def _name(column: str) -> Node:
+    return Node("name", column, (), column)
+
+
 def _call(function: str, args: list[Node]) -> Node:
-    return _branch("call", function, args, f"{function}({', '.join(a.label for a in args)})")
+    label = f"{function}({', '.join(argument.label for argument in args)})"
+    if any(node.label == "." for argument in args for node in argument.walk()):
+        raise SyntaxError(f"'.' stands for all other columns, and cannot go inside {label}")
+    return _branch("call", function.rpartition("::")[2], args, label)
 
 
 class _Parser:
     """Recursive descent. `tokens` holds each kind and text in reverse, and "" ends the formula."""
 
-    def __init__(self, text: str):
+    def __init__(self, text: str, columns: Sequence[str]):
+        self.columns, self.others = columns, list[Node]()
         found = [(match.lastgroup, match[0]) for match in _TOKEN.finditer(text)]
         for kind, token in found:
             if kind == "unsupported":
@@ -164,10 +195,16 @@ class _Parser:
 
     def operand(self) -> Node:
         kind, token = self.tokens.pop()
+        if token == "pi" and token not in self.columns:
+            return Node("constant", math.pi, (), token)
+        if token == ".":
+            if not self.others:
+                raise SyntaxError("'.' stands for all other columns, and there are none")
+            return _branch("sum", "+" * len(self.others), self.others, token)
         if kind == "name":
-            return self.named(Node("name", token, (), token))
+            return self.named(_name(token))
         if kind == "quoted":
-            return Node("name", token[1:-1], (), token[1:-1])
+            return _name(token[1:-1])
         if kind == "logical":
             return Node("constant", token[0] == "T", (), token.capitalize())
         if kind != "sign":

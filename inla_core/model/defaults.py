@@ -1,5 +1,12 @@
-"""The priors that a parameter takes where the user states none."""
+"""The priors that a parameter takes where the user states none.
 
+They are weak whatever the units, the zeros and the combinations in which covariates come. For
+columns X with row weights W that sum to 1, let C = (XᵀWX)⁻¹. Then 1/√Cᵢᵢ is the spread of what the
+other columns leave unexplained in column i, and each coefficient's prior is scaled by √Cᵢᵢ. Over
+p columns, no direction then has more prior precision than p/2.5² rows of unit information give.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,11 +23,8 @@ LOGIT_COR_SPREAD = 1.5
 """The default prior sd of a logit correlation, which leaves ρ close to uniform."""
 SD_MEAN = 2.0
 """The default prior mean of a random effect's sd, in link units."""
-
-
-def _rounded(value: float) -> float:
-    """Six digits: enough to print in full, and the same in any order of the rows."""
-    return float(f"{value:.6g}")
+_ROUNDING = 1e-12
+"""A spread below this share of a column's size is rounding error."""
 
 
 def default_priors(
@@ -39,37 +43,74 @@ def default_priors(
     Returns:
         For each internal parameter, the quantity that takes its prior, and that prior.
     """
-    centre, unit = family.link_scale(response, trials, offset)
-    weights = trials / trials.sum()
-    means = weights @ fixed
-    spreads = np.sqrt(weights @ (fixed - means) ** 2)
-    constant = spreads <= 1e-12 * np.abs(means)
-    sizes = np.where(constant, np.abs(means), spreads)
-    sds = FIXED_SPREAD * unit / np.where(sizes > 0, sizes, 1.0)
-    locations = np.zeros(len(sds))
-    intercepts = np.flatnonzero(constant & (means != 0))
-    if intercepts.size:
-        # The intercept stands at covariates of zero, which may be far from the data.
-        first = intercepts[0]
-        reach = np.sum((means * sds)[~constant] ** 2) + (2 * FIXED_SPREAD * unit) ** 2
-        sds[first], locations[first] = np.sqrt(reach) / sizes[first], centre / means[first]
-    else:
-        # With no intercept, the other columns have to carry the response's level.
-        sds *= np.hypot(1, centre / unit)
-    priors: dict[str, tuple[str, Prior]] = {
-        name: (name, Normal(_rounded(location), var=_rounded(sd**2)))
-        for name, location, sd in zip(fixed_names, locations, sds, strict=True)
-    }
-    reaches = {
-        label: float(np.sqrt(weights @ column**2)) or 1.0
-        for term in terms
-        for label, column in zip(term.labels, term.values.T, strict=True)
-    }
+    moments = fixed_defaults(family, response, trials, offset, fixed)
+    priors = {n: (n, _normal(mean, sd)) for n, mean, sd in zip(fixed_names, *moments, strict=True)}
+    unit, weights = family.link_scale(response, trials, offset)[1], trials / trials.sum()
+    sizes: dict[str, float] = {}
+    leans: dict[str, float] = {}
+    for term in terms:
+        covariance = inverse_gram(term.values, weights)
+        sds = np.sqrt(covariance.diagonal())
+        sizes |= zip(term.hyperparameters, sds.tolist(), strict=False)
+        if len(sds) == 2:
+            # Effects that are uncorrelated at the data's centre have this correlation at zero.
+            cor = covariance[0, 1] / sds.prod()
+            leans[term.hyperparameters[-1]] = 2 * math.atanh(round(cor, 12) * (1 - _ROUNDING))
     for name in sum((term.hyperparameters for term in terms), family.hyperparameters):
         kind, label = split_name(name)
         if kind == "log_prec":
-            rate = _rounded(reaches.get(label, 1.0) / SD_MEAN / unit)
+            rate = _rounded(1 / (SD_MEAN * unit * sizes.get(name, 1.0)))
             priors[name] = f"sd[{label}]", Exponential(rate)
         else:
-            priors[name] = name, Normal(0, sd=LOGIT_COR_SPREAD)
+            lean = leans.get(name, 0.0)
+            priors[name] = name, _normal(lean, math.hypot(LOGIT_COR_SPREAD, lean))
     return priors
+
+
+def fixed_defaults(
+    family: Family, response: Floats, trials: Floats, offset: Floats, fixed: Floats
+) -> tuple[Floats, Floats]:
+    """The default prior mean and sd of each fixed effect, from the fields of a Model."""
+    (centre, unit), weights = family.link_scale(response, trials, offset), trials / trials.sum()
+    means, locations = weights @ fixed, np.zeros(fixed.shape[1])
+    centred, spread = fixed - means, FIXED_SPREAD * unit
+    constant = np.sqrt(weights @ centred**2) <= _ROUNDING * np.abs(means)
+    intercepts = np.flatnonzero(constant & (means != 0))
+    if not intercepts.size:
+        # With no intercept, the other columns have to carry the response's level.
+        spread *= math.hypot(1, centre / unit)
+        return locations, spread * np.sqrt(inverse_gram(fixed, weights).diagonal())
+    centred[:, constant] = means[constant]
+    sds = spread * np.sqrt(inverse_gram(centred, weights).diagonal())
+    # The intercept stands at covariates of zero, which may be far from the data.
+    first, reach = intercepts[0], np.sum((means * sds)[~constant] ** 2) + (2 * spread) ** 2
+    sds[first], locations[first] = np.sqrt(reach) / abs(means[first]), centre / means[first]
+    return locations, sds
+
+
+def inverse_gram(columns: Floats, weights: Floats) -> Floats:
+    """C = (XᵀWX)⁻¹, for X with these `columns` and W with these `weights` on its diagonal.
+
+    It comes from a QR factor, so that powers of a calendar year keep their digits.
+    A direction in which X does not vary at all is left out, and no Cᵢᵢ is then taken below what
+    column i would have by itself.
+    """
+    sizes = np.sqrt(weights @ columns**2)
+    sizes[sizes == 0] = 1.0
+    if len(sizes) < 2:
+        return np.diag(sizes**-2)
+    root = np.linalg.qr(columns * np.sqrt(weights)[:, None], mode="r")
+    _, lengths, turn = np.linalg.svd(root / sizes, full_matrices=False)
+    scaled = turn[lengths > _ROUNDING].T / lengths[lengths > _ROUNDING]
+    inverse = scaled @ scaled.T
+    np.fill_diagonal(inverse, np.maximum(inverse.diagonal(), 1.0))
+    return inverse / np.outer(sizes, sizes)
+
+
+def _normal(mean: float, sd: float) -> Prior:
+    return Normal(_rounded(mean), var=_rounded(sd**2))
+
+
+def _rounded(value: float) -> float:
+    """Six digits: enough to print in full, and the same in any order of the rows."""
+    return float(f"{value:.6g}")

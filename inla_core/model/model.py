@@ -8,7 +8,6 @@ from itertools import accumulate, pairwise
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from inla_core.errors import InputError
@@ -157,25 +156,28 @@ class Model:
     def from_formula(
         cls,
         formula: str,
-        frame: pd.DataFrame,
+        frame: Any,
         family: str = "binomial",
         priors: Mapping[str, Any] | None = None,
         link: str | None = None,
         graphs: Mapping[str, Any] | None = None,
+        weights: str | ArrayLike | None = None,
     ) -> "Model":
         """A model from an lme4 formula and a data frame.
 
         Args:
             formula: As in "y ~ t*x + (1|id)". docs/models.md has the language.
-            frame: The data. A row that lacks a value which the formula needs is dropped.
+            frame: A pandas frame, or any table with Arrow's stream interface. A row that lacks a
+                value which the formula needs is dropped.
             family: The name of the likelihood.
             priors: Priors by quantity, as text or objects. The rest take defaults.
             link: "probit" or "cloglog", in place of the binomial family's logit.
             graphs: For each column of areas in `besag` or `bym2`, who neighbours whom, in any of
                 the forms that `Besag.from_labels` takes.
+            weights: The trials of a binomial proportion: a column's name, or one for each row.
         """
         columns = read_formula(
-            formula, frame, family, family_named(family, link).check, priors, FORMS
+            formula, frame, family, family_named(family, link).check, priors, FORMS, weights
         )
         terms, source = make_terms(columns.terms, graphs), columns.source
         for notes, warnings in (term.remarks() for term in terms):

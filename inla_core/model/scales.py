@@ -35,6 +35,10 @@ class Scale:
     sd_power: int = 0
     bounds: tuple[float, float] = (0.0, np.inf)
 
+    def __reduce__(self) -> tuple[Callable[[str], "Scale"], tuple[str]]:
+        """Pickled by its key in SCALES, since its lambdas cannot be."""
+        return _scale_named, (next(key for key, scale in SCALES.items() if scale is self),)
+
     def to_internal(self, values: Floats) -> Floats:
         """θ for values on this scale. It is infinite for those outside the scale's range."""
         with np.errstate(divide="ignore"):
@@ -43,6 +47,10 @@ class Scale:
     def existing(self, mean: float, sd: float, tail: float) -> tuple[float, float]:
         """These estimates, or inf in their place: moments of σ are infinite from `tail` on."""
         return mean if self.sd_power < tail else np.inf, sd if 2 * self.sd_power < tail else np.inf
+
+
+def _scale_named(key: str) -> Scale:
+    return SCALES[key]
 
 
 SCALES = {

@@ -206,7 +206,12 @@ class Posterior:
         return predict.fitted(self.model, self.sample, scale, draws, seed)
 
     def predict(
-        self, frame: pd.DataFrame, scale: str = "response", draws: int = 4000, seed: int = 0
+        self,
+        frame: Any,
+        scale: str = "response",
+        draws: int = 4000,
+        seed: int = 0,
+        include_group_specific: bool = True,
     ) -> pd.DataFrame:
         """A summary of each new row's mean. A new group's effect comes from its prior, given θ.
 
@@ -215,8 +220,12 @@ class Posterior:
             scale: `response` for the mean of one trial, or `link` for the linear predictor.
             draws: How many joint draws to use.
             seed: Equal seeds give equal results.
+            include_group_specific: If False, η is the fixed effects' part and the offset alone, and
+                `frame` needs no column of groups, times or areas.
         """
-        return predict.predict(self.model, self.sample, frame, scale, draws, seed)
+        return predict.predict(
+            self.model, self.sample, frame, scale, draws, seed, include_group_specific
+        )
 
     def to_arviz(self, draws: int = 4000, seed: int = 0) -> Any:
         """Joint draws as one chain, in the container that ArviZ reads.

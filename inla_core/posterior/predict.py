@@ -1,22 +1,35 @@
-"""Summaries of random effects, fitted values and predictions, from a posterior's joint draws."""
+"""Summaries of random effects, fitted values and predictions, from a posterior's joint draws.
 
+The methods of Posterior with the same names document the arguments. Draws are taken in batches
+where they would not fit in memory together.
+"""
+
+import difflib
+import re
 import warnings
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from inla_core.errors import FitWarning, InputError
+from inla_core.formula import TermColumns
+from inla_core.formula.labels import level_name
+from inla_core.formula.rows import listed
 from inla_core.model import Model
 from inla_core.model.hyperprior import tail_indices
-from inla_core.model.terms.base import Places
+from inla_core.model.terms.base import Places, Term
 from inla_core.numerics.arrays import Floats
 from inla_core.posterior.draws import Draws, Sampler, check_draws
 
 HELD = 20_000_000
 """The most numbers, over all draws, that are kept at once."""
 _CHUNK = 1_000_000
+"""The most numbers in one array of outputs, which keeps it in the processor's cache."""
+_MOST_COMPARED = 5000
+"""An unknown group's name is compared letter by letter with at most this many known ones."""
 COLUMNS = ["mean", "sd", "q025", "q50", "q975"]
 _LEVELS = np.array([0.025, 0.5, 0.975])
 _LONG_TAIL = (
@@ -74,19 +87,22 @@ def fitted(model: Model, sampler: Sampler, scale: str, draws: int, seed: int) ->
 def predict(
     model: Model,
     sampler: Sampler,
-    frame: pd.DataFrame,
+    frame: Any,
     scale: str,
     draws: int,
     seed: int,
+    with_terms: bool = True,
 ) -> pd.DataFrame:
     """One row for each of `frame`'s, with NaN where a value that the formula needs is missing."""
     check_draws(draws, seed)
     if model.source is None:
         raise InputError("only a model made from a formula can read new rows")
-    link, new = _link(model, scale), model.source.code(frame)
-    for warning in new.warnings:
+    link, new = _link(model, scale), model.source.code(frame, with_terms)
+    terms = model.terms if with_terms else ()
+    places = [term.locate(own) for term, own in zip(terms, new.terms, strict=True)]
+    unknown = filter(None, map(_unknown_groups, terms, new.terms, places))
+    for warning in (*new.warnings, *dict.fromkeys(unknown)):
         warnings.warn(warning, FitWarning, stacklevel=3)
-    places = [term.locate(own) for term, own in zip(model.terms, new.terms, strict=True)]
     unseen = any(own.distance.any() for own in places)
     if scale == "link":
         warn_of_long_tails(model)
@@ -95,7 +111,7 @@ def predict(
 
     def outputs(sample: Draws, noise: Floats, span: slice) -> Floats:
         eta = sample.fixed @ new.fixed[span].T + new.offset[span]
-        for k, term in enumerate(model.terms):
+        for k, term in enumerate(terms):
             own = Places(places[k].level[span], places[k].distance[span])
             theta = sample.theta[:, model.theta_spans[k]]
             mean, sd = term.predicted(sample.effects[k], theta, own, new.terms[k].values[span])
@@ -103,9 +119,35 @@ def predict(
             eta += mean + sd * noise[:, k, None]
         return eta
 
-    table = np.full((len(frame), len(COLUMNS)), np.nan)
+    table = np.full((len(new.index), len(COLUMNS)), np.nan)
     table[new.positions] = summarise(model, sampler, len(new.positions), outputs, link, draws, seed)
-    return pd.DataFrame(table, frame.index, COLUMNS)
+    return pd.DataFrame(table, new.index, COLUMNS)
+
+
+def _unknown_groups(term: Term, columns: TermColumns, places: Places) -> str | None:
+    """A warning that counts the groups which the fit never saw, with a known one that is near."""
+    labels, new = columns.within or columns.groups, np.isinf(places.distance)
+    if not new.any():
+        return None
+    names = labels.names
+    unknown = [names[code] for code in np.unique(labels.codes[new])]
+    own = getattr(term, "series", ()) if columns.within else term.levels
+    known = {_loosely(name): name for name in map(level_name, np.ravel(own).tolist())}
+    first = next((name for name in unknown if _loosely(name) in known), unknown[0])
+    key = _loosely(first)
+    # A number that is one digit away from another is no sign of a slip.
+    others = [] if key.isdigit() else list(known)[:_MOST_COMPARED]
+    near = [key] if key in known else difflib.get_close_matches(key, others, 1, 0.8)
+    return (
+        f"In the new data, {term.group.rpartition('|')[2]} has {len(unknown):,} of its "
+        f"{len(names):,} groups unknown to the fit ({listed(unknown, 3)}). A new group's effect "
+        f"comes from its prior, here in {new.sum():,} of the rows."
+    ) + (f" Is {first!r} the fit's {known[near[0]]!r}?" if near else "")
+
+
+def _loosely(label: str) -> str:
+    """A label without what files and spreadsheets change: case, spaces, and zeros that pad."""
+    return re.sub(r"\s+|(?<![\d.])0+(?=\d)|\.0+$", "", label.casefold())
 
 
 def warn_of_long_tails(model: Model) -> None:

@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from inla_core.formula import INTERCEPT
+from inla_core.formula.build import FAR_ZERO
+from inla_core.formula.rows import listed
 from inla_core.model import Model
 from inla_core.model.hyperprior import Hyperprior
 from inla_core.model.priors import Normal
@@ -15,6 +18,7 @@ from inla_core.model.scales import derived_names, split_name
 from inla_core.model.terms import Term
 from inla_core.numerics.arrays import Floats
 from inla_core.numerics.marginals import Marginals
+from inla_core.verdict import causes, conflict
 
 FEW_GROUPS = 5
 """Fewer groups than this cannot settle a variance."""
@@ -22,17 +26,25 @@ PRIOR_SHARE = 0.7
 """A posterior sd above this share of the prior's has half its precision from the prior."""
 CONFLICT = 3.0
 """A posterior mean this many prior sds from the prior's mean is at odds with it."""
+_SEPARATION_SHARE = 0.15
+"""Along a separating direction the posterior keeps about a fifth of the prior's sd, or more."""
+_FAR_ZERO_OF_MANY = 3.0
+"""With three or more effects, a zero this many sds away gives correlations that LKJ resists."""
+_VERY_UNCERTAIN = 1e3
+"""A coefficient whose sd moves η by this many link units has nearly collinear columns."""
 
 _Mask = NDArray[np.bool_]
 
 
 def data_warnings(model: Model, marginals: Marginals) -> list[str]:
-    """One sentence or two for each finding. Ordinary data give none."""
+    """A warning for each finding in `model` and its posterior `marginals`. Most data give none."""
     below, above = model.likelihood.bounded(model.response, model.trials)
     if not below.any() or not above.any():
         what = "a success" if below.any() else "zero"
         return [f"Every response is {what}, so every estimate comes from its prior."]
     found = list(_fixed_warnings(model, marginals, below, above))
+    found += filter(None, [causes.raw_offset(model), _lost_digits(model, marginals)])
+    found += _uncentred_slopes(model)
     explained: set[str] = set()
     for term in model.terms:
         if cause := _unidentified(model, term, below, above):
@@ -46,11 +58,31 @@ def data_warnings(model: Model, marginals: Marginals) -> list[str]:
             )
             explained.update(first.reported_hyperparameters + second.reported_hyperparameters)
     found += _hyperparameter_warnings(model, marginals, explained)
+    held = conflict.overruled_hyperparameters(model, marginals)
+    found += [warning for name, warning in held if name not in explained]
     return list(dict.fromkeys(found))
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+def _lost_digits(model: Model, marginals: Marginals) -> str | None:
+    """The check takes a factorisation, so only a fit with a huge sd is given it."""
+    unit = model.likelihood.link_scale(model.response, model.trials, model.offset)[1]
+    sds = np.array([marginals[name].sd for name in model.fixed_names])
+    reach = sds * np.sqrt(np.einsum("ri,ri->i", model.fixed, model.fixed))
+    return causes.lost_digits(model) if (reach > _VERY_UNCERTAIN * unit).any() else None
+
+
+def _uncentred_slopes(model: Model) -> Iterator[str]:
+    """Random slopes beside an intercept, on a column whose zero is far from its values."""
+    level = {term.group for term in model.terms if INTERCEPT in term.effects}
+    for term in (term for term in model.terms if term.group in level):
+        far = FAR_ZERO if len(term.effects) < 3 else _FAR_ZERO_OF_MANY
+        for effect, column in zip(term.effects, term.values.T, strict=True):
+            if effect != INTERCEPT and abs(column.mean()) > far * column.std():
+                yield (
+                    f"{effect} is far from zero, at about {column.mean():.4g}, so its random slope "
+                    f"for {term.group} can hardly be told from the intercept at zero, and the "
+                    f"priors decide sd[{effect}|{term.group}]. Centre {effect}."
+                )
 
 
 def _fixed_warnings(
@@ -66,27 +98,35 @@ def _fixed_warnings(
         if distance > CONFLICT and distance * shares[name] > 0.5:
             pulled.append(name)
     separated: list[str] = []
-    # Along a separating direction the posterior keeps about a fifth of the prior's sd, or more. No
-    # direction's share exceeds the root sum of squares, so a narrower fit is spared the search.
-    if math.hypot(*shares.values()) > 0.15 and (below != above).any():
+    # No direction's share exceeds the root sum of squares, so a narrow fit is spared the search.
+    if math.hypot(*shares.values()) > _SEPARATION_SHARE and (below != above).any():
         direction = _separating_direction(model.fixed, below, above)
         if direction is not None:
             sizes = np.abs(direction) * np.linalg.norm(model.fixed, axis=0)
             separated = [model.fixed_names[k] for k in np.flatnonzero(sizes > 1e-3 * sizes.max())]
             yield (
-                f"Separation: {_some(separated)} can predict some responses perfectly, as where a "
+                f"Separation: {listed(separated)} can predict some responses perfectly, as where a "
                 "level has only zeros. The prior alone keeps these estimates finite, so choose "
                 "it with care, or merge levels."
             )
     if wide := [name for name in shares if shares[name] > PRIOR_SHARE and name not in separated]:
         yield (
-            f"The posterior of {_some(wide)} is nearly as wide as the prior, so it rests more on "
+            f"The posterior of {listed(wide)} is nearly as wide as the prior, so it rests more on "
             "the prior than on the data. Look for nearly collinear columns, or a tight prior."
         )
     if pulled := [name for name in pulled if name not in separated + wide]:
         yield (
-            f"The data put {_some(pulled)} over {CONFLICT:g} prior sds from the prior's mean, and "
+            f"The data put {listed(pulled)} over {CONFLICT:g} prior sds from the prior's mean, and "
             "the prior holds the estimate back. Widen it, unless you mean it."
+        )
+    overruled = {} if separated else conflict.overruled_effects(model, marginals)
+    if names := [name for name in overruled if name not in pulled]:
+        shown = next((name for name in names if name != INTERCEPT), INTERCEPT)
+        mean, sd = overruled[shown]
+        yield (
+            f"The priors overrule the data on {listed(names)}. Under weak ones, {shown} would be "
+            f"about {mean:.3g} ± {sd:.2g}, and not {marginals[shown].mean:.3g}. Widen them or "
+            "centre the covariates, unless you mean it."
         )
 
 

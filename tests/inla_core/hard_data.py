@@ -116,9 +116,7 @@ KINDS = {
         note="z is collinear with Intercept, x",
         formula=f"{BINARY} + z",
     ),
-    "a nearly collinear column": Kind(
-        changed(z=lambda f: f.x.round(4)), "x, z is nearly as wide", formula=f"{BINARY} + z"
-    ),
+    "a nearly collinear column": Kind(changed(z=lambda f: f.x.round(4)), formula=f"{BINARY} + z"),
     "a constant column": Kind(changed(z=7.0), note="z is constant", formula=f"{BINARY} + z"),
     "counts in the millions": Kind(changed(y=poisson(3e6)), family="poisson"),
     "trials in the millions": Kind(lambda: trial(trials=5_000_000), formula=COUNTS),

@@ -9,7 +9,8 @@ MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL
 """Cells that are missing in any column."""
 MISSING_NUMBER = frozenset({"na", "n/a", "n.a.", "nan", "null"})
 """In any letter case, but only among numbers. `None` is not here: it may as well mean zero."""
-ERRORS = frozenset({"#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"})
+ERROR = re.compile(r"#[¡¿]?[^\W\d_]{3,}(/0)?[!?]|#GETTING_DATA|Err:[0-9]{3}")
+"""What a spreadsheet shows for a failed formula, in any language: #DIV/0!, #WERT!, Err:502."""
 TRUTHS = {"true": True, "false": False}
 
 _UNDECODED = re.compile("[\udc80-\udcff]")

@@ -69,7 +69,7 @@ def typed(column: RawColumn, as_label: bool, conventions: Conventions) -> NDArra
     values = [cells.clean(cell) for cell in column.distinct]
     texts = {k: value for k, value in enumerate(values) if isinstance(value, str)}
     for code, text in list(texts.items()):
-        if text in cells.ERRORS:
+        if cells.ERROR.fullmatch(text):
             raise InputError(f"{column.cell(code)}, a spreadsheet error. Correct or empty the cell")
         if text in cells.MISSING:
             values[code] = None

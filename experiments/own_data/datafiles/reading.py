@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from experiments.own_data.datafiles.columns import Conventions, RawColumn, typed
 from experiments.own_data.datafiles.delimited import read_delimited
+from experiments.own_data.datafiles.table import EVERY
 from inla_core import InputError
 from inla_core.formula.algebra import parse_formula
 from inla_core.formula.rows import FILE_ROW
+from inla_core.formula.syntax import open_names
+from inla_core.model.terms import FORMS
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as xlsx or CSV",
@@ -39,6 +43,7 @@ def read_data(
     path: Path,
     formula: str,
     *,
+    weights: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -48,24 +53,33 @@ def read_data(
     Args:
         path: A CSV, TSV, xlsx or Parquet file.
         formula: The model's formula.
+        weights: A column to read besides the formula's.
         sheet: A workbook's sheet, where several have the columns.
         decimal: The decimal mark, where the file leaves it in doubt.
         encoding: A text file's code page, where it is not Unicode or Windows-1252.
     """
-    parsed = parse_formula(formula)
+    extra = () if weights is None else (weights,)
+    if (names := open_names(formula)) is None:
+        wanted = list(dict.fromkeys([*parse_formula(formula, FORMS).columns, *extra]))
+    else:
+        # What `.` and `pi` mean depends on the header, so every column is read.
+        wanted = [*dict.fromkeys(n for n in (*names, *extra) if n not in ("pi", "T", "F")), EVERY]
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal takes . or , and not {decimal!r}")
     conventions = Conventions(decimal)
     try:
         with path.open("rb") as opened:
             file = opened if opened.seekable() else io.BytesIO(opened.read())
-            columns = _columns(file, parsed.columns, conventions, sheet, encoding)
-        series = {
-            name: pd.Series(typed(column, name in parsed.label_columns, conventions), column.rows)
-            if isinstance(column, RawColumn)
-            else column
-            for name, column in zip(parsed.columns, columns, strict=True)
-        }
+            columns = {c.name: c for c in _columns(file, wanted, conventions, sheet, encoding)}
+        parsed, series = parse_formula(formula, FORMS, columns), {}
+        for name in filter(columns.__contains__, (*parsed.columns, *extra)):
+            if isinstance(column := columns[name], RawColumn):
+                as_label = name in parsed.label_columns and name != weights
+                column = pd.Series(typed(column, as_label, conventions), column.rows)
+            series[name] = column
+        if names is not None:
+            # The others stay, empty, so that `. - note` still has a column to take away.
+            series = {name: series.get(name, np.nan) for name in columns}
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     except InputError as error:

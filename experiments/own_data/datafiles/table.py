@@ -17,6 +17,8 @@ from inla_core.limits import LIMITS, check_limit
 
 HEAD = 200
 """The header is looked for in this many rows."""
+EVERY = "\0"
+"""Among the wanted columns, this stands for all others that have a name."""
 
 _TOTALS = frozenset(
     spelling(word) + colon
@@ -62,7 +64,10 @@ def _key(name: str) -> str:
 
 def find_header(head: Sequence[Sequence[Any]], wanted: Sequence[str]) -> Header | None:
     """The row of `head` that names most of `wanted`. Among equals, the first that is no title."""
-    keys, widths = set(map(_key, wanted)), [len(_filled(row)) for row in head]
+    keys, widths = (
+        {_key(name) for name in wanted if name != EVERY},
+        [len(_filled(row)) for row in head],
+    )
     widest = max(widths, default=0)
     if not widest:
         return None
@@ -74,10 +79,15 @@ def find_header(head: Sequence[Sequence[Any]], wanted: Sequence[str]) -> Header 
     return Header(best, names[best], matches[best])
 
 
-def locate(names: Sequence[str], wanted: Sequence[str], notes: list[str]) -> list[int]:
+def locate(names: Sequence[str], wanted: Sequence[str], notes: list[str]) -> dict[str, int]:
     """Where each of `wanted` is in `names`. Failing an exact match, case is let go, in `notes`."""
-    positions = []
+    positions: dict[str, int] = {}
     for name in wanted:
+        if name == EVERY:
+            taken = set(positions.values())
+            others = [own for k, own in enumerate(names) if own and k not in taken]
+            positions |= locate(names, others, notes)
+            return dict(sorted(positions.items(), key=lambda item: item[1]))
         found = [k for k, have in enumerate(names) if have == cells.clean(name)]
         if not found:
             spare = ((k, have) for k, have in enumerate(names) if have not in wanted)
@@ -89,7 +99,7 @@ def locate(names: Sequence[str], wanted: Sequence[str], notes: list[str]) -> lis
             raise InputError(
                 f"columns {found[0] + 1} and {found[1] + 1} are both named {name}. Rename one"
             )
-        positions.append(found[0])
+        positions[name] = found[0]
     return positions
 
 
@@ -110,8 +120,8 @@ def read_columns(
         separator: That of a text file, whose rows must all be as wide as the header.
     """
     positions, width = locate(header.names, wanted, notes), len(header.names)
-    distinct: list[dict[Any, int]] = [{} for _ in wanted]
-    codes, numbers = [array("i") for _ in wanted], array("i")
+    distinct: list[dict[Any, int]] = [{} for _ in positions]
+    codes, numbers = [array("i") for _ in positions], array("i")
     foot: deque[Sequence[Any]] = deque(maxlen=_FOOT)
     short: dict[int, InputError] = {}
     totals, limit = 0, LIMITS["rows"]
@@ -127,7 +137,7 @@ def read_columns(
         totals += not _TOTALS.isdisjoint(row)
         foot.append(row)
         numbers.append(number)
-        for position, known, column in zip(positions, distinct, codes, strict=True):
+        for position, known, column in zip(positions.values(), distinct, codes, strict=True):
             column.append(known.setdefault(row[position], len(known)))
         if len(numbers) > limit:
             check_limit("rows", len(numbers))
@@ -154,7 +164,7 @@ def read_columns(
     kept = [np.asarray(column)[:end] for column in codes]
     return [
         RawColumn(name, list(known)[: column.max() + 1], column, np.asarray(numbers)[:end])
-        for name, known, column in zip(wanted, distinct, kept, strict=True)
+        for name, known, column in zip(positions, distinct, kept, strict=True)
     ]
 
 

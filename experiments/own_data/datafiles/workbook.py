@@ -6,16 +6,20 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Any, BinaryIO
-from zipfile import BadZipFile
+from zipfile import BadZipFile, ZipFile
 
 import openpyxl
+from openpyxl.utils.escape import unescape
 from openpyxl.utils.exceptions import InvalidFileException
 
 from experiments.own_data.datafiles.columns import Conventions, RawColumn, marks_in
-from experiments.own_data.datafiles.table import HEAD, find_header, read_columns
+from experiments.own_data.datafiles.table import EVERY, HEAD, find_header, read_columns
 from inla_core import InputError
 from inla_core.formula.rows import listed
 
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_START = 4096
+"""A part of a workbook names its standard within this many bytes."""
 _DAMAGE = (
     BadZipFile,
     InvalidFileException,
@@ -42,6 +46,7 @@ def read_workbook(
         sheet: The sheet to read. By default it is the one that has the columns.
     """
     try:
+        _refuse_strict(file)
         # openpyxl warns of styles and extensions that it skips, which hold no data.
         with (
             warnings.catch_warnings(action="ignore"),
@@ -56,10 +61,24 @@ def read_workbook(
         ) from None
 
 
+def _refuse_strict(file: BinaryIO) -> None:
+    """openpyxl finds no sheets under the Strict standard's names, and does not say why."""
+    with ZipFile(file) as archive:
+        for name in {"_rels/.rels", "xl/workbook.xml"}.intersection(archive.namelist()):
+            with archive.open(name) as part:
+                if _STRICT in part.read(_START):
+                    raise InputError(
+                        'it is a "Strict Open XML" workbook, which cannot be read. '
+                        "Save it as an ordinary Excel workbook, or as CSV"
+                    )
+
+
 def _rows(page: Any) -> Iterator[Sequence[Any]]:
     # Some programs record a sheet's size wrongly, and the rest would be cut off.
     page.reset_dimensions()
-    return page.iter_rows(values_only=True)
+    for row in page.iter_rows(values_only=True):
+        # A workbook spells a carriage return _x000D_, and other control characters likewise.
+        yield [unescape(cell) if isinstance(cell, str) and "_x" in cell else cell for cell in row]
 
 
 def _read(
@@ -72,7 +91,8 @@ def _read(
     headers = {title: found for title in titles if (found := find_header(heads[title], wanted))}
     if not headers:
         raise InputError("it holds no table")
-    complete = [title for title, header in headers.items() if header.matches == len(wanted)]
+    needed = len(set(wanted) - {EVERY})
+    complete = [title for title, header in headers.items() if header.matches == needed]
     if len(complete) > 1:
         raise InputError(f"the sheets {listed(complete)} all have the columns. Choose with --sheet")
     title = max(headers, key=lambda title: headers[title].rank)

@@ -34,9 +34,13 @@ def fits_or_is_refused(formula, priors=None):
         assert np.isfinite(posterior.summary()["q50"]).all()
 
 
-atoms = st.sampled_from(["x", "z", "a", "b", "k", "id", "flag", "0", "1", "2", "'q'", "TRUE", "w"])
+atoms = st.sampled_from(
+    ["x", "z", "a", "b", "k", "id", "flag", "0", "1", "2", "'q'", "TRUE", "w", ".", "pi"]
+)
 operators = st.sampled_from([*"+++-*/:|^,=<", "||", "==", " "])
-calls = st.sampled_from(["", "", "I", "log", "C", "scale", "poly", "bs", "ar1", "offset", "p", "f"])
+calls = st.sampled_from(
+    ["", "", "I", "log", "C", "scale", "poly", "bs", "ar1", "offset", "p", "f", "ns", "sd"]
+)
 expressions = st.recursive(
     atoms,
     lambda inner: (

@@ -21,7 +21,7 @@ def cells(*names):
     ["x*z", "a*b", "a:b", "0 + a:b", "x:a", "x + x:a", "a + a:b", "0 + a + b", "a*x*z", "flag"]
     + ["x:z + x", "x:a + x:b", "(x + z)*(a + k)", "(x + z + k)**2", "x*z - x", "x - 1", "C(k)"]
     + ["I(x**2) + np.log(x)", "scale(x) + center(z)", "poly(x, 3)", "poly(x, 2, raw=True)"]
-    + ["a:poly(x, 2)", "bs(x, df=5)", "T(a, 'q')", "C(a, Treatment('r'))", "`body mass`:b"],
+    + ["a:poly(x, 2)", "T(a, 'q')", "C(a, Treatment('r'))", "`body mass`:b"],
 )
 def test_names_and_columns_are_those_of_formulae(terms):
     theirs = formulae.design_matrices(f"y ~ {terms}", FRAME, extra_namespace={"np": np})
@@ -152,7 +152,13 @@ def test_the_success_is_named(left, column, success):
         ("y ~ x + (1|id))", "')' is out of place"),
         ("y ~ x +", "ends where a term should follow"),
         ("y ~ `x", "backtick"),
-        ("y ~ .", "name the columns"),
+        ("y ~ log(.)", "cannot go inside log(.)"),
+        ("y ~ bs(x, 5, 2)", "third argument is the knots"),
+        ("y ~ ns(x, knots=c(1.5, 7))", "must lie between"),
+        ("y ~ pmax(log(z), 0)", "pmax(log(z), 0) is infinite or undefined"),
+        ("y ~ I(log(z) > 0)", "log(z) is infinite or undefined"),
+        ("y ~ ifelse(log(z), 1, x)", "log(z) is infinite or undefined"),
+        ("y ~ rw2(x)", "or give bins="),
         ("y ~ b %in% a", "%in%"),
         ("y ~ x^2", "I(x ** 2)"),
         ("y ~ x*x", "not a square"),

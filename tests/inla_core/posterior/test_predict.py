@@ -125,9 +125,10 @@ def test_a_new_groups_expected_count_comes_with_a_warning():
     counts = pd.DataFrame({"id": group, "y": rng.poisson(np.exp(1 + rng.normal(size=8))[group])})
     posterior = method_named("laplace")(Model.from_formula("y ~ 1 + (1|id)", counts, "poisson"))
     new = pd.DataFrame({"id": [99]})
-    with pytest.warns(FitWarning, match="Use the quantiles"):
-        posterior.predict(new, draws=100)
-    posterior.predict(new, scale="link", draws=100)
+    for scale in ("response", "link"):
+        with pytest.warns(FitWarning) as caught:
+            posterior.predict(new, scale, draws=100)
+        assert any("Use the quantiles" in str(w.message) for w in caught) == (scale == "response")
     posterior.predict(counts, draws=100)
 
 

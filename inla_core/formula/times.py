@@ -1,0 +1,83 @@
+"""Dates and durations as whole steps of a series, for terms such as `ar1(date)`.
+
+The step is the longest that every fitted time is a whole number of from the first. Months are
+counted on the calendar, so that February is as long a step as March.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inla_core.formula.labels import Labels
+from inla_core.numerics.arrays import Floats
+
+_DAY = 86_400_000
+"""Times are counted in milliseconds."""
+_UNITS = {"week": 7 * _DAY, "day": _DAY, "hour": 3_600_000, "minute": 60_000, "second": 1000}
+_MONTH_DRIFT = 4
+"""Monthly dates may differ by this many days within their months, as first working days do."""
+
+
+@dataclass(frozen=True)
+class Steps:
+    """How times become steps.
+
+    Attributes:
+        clock: "month" for the calendar's months, "local" for the clock on the wall, on which a day
+            is a day when summer time begins, or "elapsed".
+        first: The reading of that clock at step 0, in months or milliseconds.
+        length: The length of a step, in the same unit.
+        note: All this in words, with {} for the column's name.
+    """
+
+    clock: str
+    first: float
+    length: int
+    note: str
+
+    def __call__(self, times: Labels) -> Floats:
+        """Each row's step, which is not whole for a time between two steps."""
+        return ((_reading(times, self.clock) - self.first) / self.length)[times.codes]
+
+
+def learn_steps(times: Labels) -> Steps:
+    """The steps of the fitted rows' `times`, which are dates or durations."""
+    local = _reading(times, "local")
+    clock = "local" if not np.ptp(local % _DAY) else "elapsed"
+    length = _common_step(_reading(times, clock)) or _DAY
+    if clock == "local" and times.kind == "date" and _monthly(times, length):
+        clock, length = "month", _common_step(_reading(times, "month"))
+        unit, size = ("year", 12) if length % 12 == 0 else ("month", 1)
+    else:
+        whole = ((unit, size) for unit, size in _UNITS.items() if length % size == 0)
+        unit, size = next(whole, ("millisecond", 1))
+    step = f"1 {unit}" if length == size else f"{length // size:,} {unit}s"
+    first, start = _reading(times, clock).min(), times.names[0]
+    if length == _DAY and first % _DAY == 0 and clock == "local":
+        # Days keep the numbers that they have as a covariate.
+        first, start = 0, "1970-01-01" if times.kind == "date" else "0 days"
+    return Steps(clock, first, length, f"{{}} moves in steps of {step}, and step 0 is {start}.")
+
+
+def _reading(times: Labels, clock: str) -> Floats:
+    days = times.numbers if clock == "elapsed" or times.local is None else times.local
+    assert days is not None
+    return _dates(days).astype("M8[M]").astype(float) if clock == "month" else np.round(days * _DAY)
+
+
+def _dates(days: Floats) -> np.ndarray:
+    return np.floor(days).astype(np.int64).astype("M8[D]")
+
+
+def _common_step(readings: Floats) -> int:
+    return int(np.gcd.reduce((readings - readings.min()).astype(np.int64)))
+
+
+def _monthly(times: Labels, length: int) -> bool:
+    """Whether the dates hold one place in their months, counted from the start or from the end."""
+    dates = _dates(_reading(times, "local") / _DAY)
+    months = dates.astype("M8[M]")
+    if len(dates) < 2 or len(np.unique(months)) < len(dates):
+        return False
+    drift = min(np.ptp((dates - start).astype(int)) for start in (months, months + 1))
+    return bool(drift == 0 or drift <= _MONTH_DRIFT and length == _DAY)
