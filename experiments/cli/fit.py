@@ -1,8 +1,11 @@
 """`inla-bench fit`: one model on a user's own file."""
 
+from collections.abc import Callable
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
+from warnings import catch_warnings
 
 import typer
 
@@ -11,6 +14,11 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+
+
+class Scale(StrEnum):
+    link = "link"
+    exp = "exp"
 
 
 DataArgument = Annotated[
@@ -79,22 +87,35 @@ def fit(
     fitted: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each row's fitted mean to this CSV.")
     ] = None,
+    effects: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN=FILE",
+            help="Write one term's effects to a CSV, by area, time or group, to join to a map.",
+        ),
+    ] = None,
+    effects_scale: Annotated[
+        Scale, typer.Option(help="exp turns --effects into relative risks or odds ratios.")
+    ] = Scale.link,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
 ) -> None:
     """Fit a mixed model to your own data, and say whether the fit can be trusted."""
-    from experiments.own_data.common import json_text, load_model, run_method, tell
+    from experiments.own_data.common import json_text, load_model, named_files, run_method, tell
     from experiments.own_data.datafiles import check_output, csv_text, write_csv
     from experiments.own_data.fit_output import fit_record, fit_text
     from experiments.runner.methods import Method
     from experiments.runner.notices import announce_compilation
-    from inla_core import InputError
+    from inla_core import FitWarning, InputError
+    from inla_core.posterior.effects import find_effect
 
     chosen = Method.of(method)
-    paths = [path.resolve() for path in (data, random_effects, fitted) if path]
+    tables = named_files("--effects", effects or ())
+    read = data, *set(named_files("--graph", graph or ()).values())
+    paths = [path.resolve() for path in (*read, random_effects, fitted, *tables.values()) if path]
     if len(set(paths)) < len(paths):
-        raise InputError("DATA, --random-effects and --fitted must be different files")
+        raise InputError("DATA, --graph and the files to write must be different files")
     for path, index in ((random_effects, ("term", "level")), (fitted, ("row",))):
         if path:
             check_output(path, index + _SUMMARY)
@@ -102,6 +123,9 @@ def fit(
     model = load_model(data, formula, family, prior or (), link, graph or (), weights, **reading)
     if random_effects and not model.terms:
         raise InputError("--random-effects needs a random term in the formula, such as (1|id)")
+    for name, path in tables.items():
+        index = model.terms[find_effect(model, name)[0]].level_index().names
+        check_output(path, (*index, *_SUMMARY, "p_positive", "rows"))
 
     announce_compilation()
     posterior = run_method(chosen, model)
@@ -115,7 +139,12 @@ def fit(
         tell("verdict", [f"{posterior.method}: {posterior.verdict()}"])
         print(csv_text(posterior.summary()), end="", flush=True)
     tell("warning", warnings)
-    for path, table in ((random_effects, posterior.random_effects), (fitted, posterior.fitted)):
+    outputs: dict[Path | None, Callable[[], Any]]
+    outputs = {random_effects: posterior.random_effects, fitted: posterior.fitted}
+    outputs |= {path: partial(posterior.effects, n, effects_scale) for n, path in tables.items()}
+    for path, table in outputs.items():
         if path:
-            write_csv(table(), path)
+            with catch_warnings(record=True, action="always", category=FitWarning) as caught:
+                write_csv(table(), path)
+            tell("warning", [f"{path}: {warning.message}" for warning in caught])
             tell("note", [f"Wrote {path}."])

@@ -3,7 +3,6 @@
 import io
 import json
 import math
-import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -40,19 +39,20 @@ def _split_prior(text: str) -> tuple[str, str]:
     )
 
 
-def parse_graphs(given: Iterable[str], formula: str) -> dict[str, Path]:
-    """The files in `given`, each COLUMN=FILE."""
-    graphs = {}
+def named_files(option: str, given: Iterable[str]) -> dict[str, Path]:
+    """The files in `given`, the texts of an `option` that takes NAME=FILE, by name."""
+    files = {}
     for text in given:
-        name, equals, file = (part.strip() for part in text.partition("="))
-        if not (name and equals and file):
-            areas = re.search(r"(?:besag|bym2)\(([^()]+)\)", formula)
-            example = f"{areas[1].strip() if areas else 'area'}={text.strip('=') or 'FILE'}"
-            raise InputError(f"cannot read --graph {text!r}. Write COLUMN=FILE, as in {example}")
-        if name.strip("`") in graphs:
-            raise InputError(f"{name} has two graphs. Keep one")
-        graphs[name.strip("`")] = Path(file).expanduser()
-    return graphs
+        name, _, file = (part.strip(" `") for part in text.partition("="))
+        if not (name and file):
+            raise InputError(
+                f"cannot read {option} {text!r}. Write the term's column, = and the file, "
+                f"as in {option} area={name or file or 'areas.csv'}"
+            )
+        if name in files:
+            raise InputError(f"{option} names {name} twice. Keep one")
+        files[name] = Path(file).expanduser()
+    return files
 
 
 def load_model(
@@ -83,7 +83,7 @@ def load_model(
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     family_named(family, link)
-    parsed, files = parse_priors(priors), parse_graphs(graphs, formula)
+    parsed, files = parse_priors(priors), named_files("--graph", graphs)
     data = read_data(path, formula, weights=weights, **reading)
     tell("note", data.notes)
     return Model.from_formula(formula, data.frame, family, parsed, link, files, weights)

@@ -119,6 +119,16 @@ class Source:
         """The levels that occur of each factor among the fixed effects, the reference first."""
         return {node.label: tuple(names) for node, names in self._coding.fixed.levels.items()}
 
+    def dated(self, number: int, levels: pd.Index) -> pd.Index:
+        """The `levels` of the model's term `number`, with steps as the dates they stand for."""
+        term = self._coding.terms[number][0]
+        steps = self._coding.learned.get(term.group[0])
+        if not isinstance(steps, Steps) or not term.variable.startswith("steps"):
+            return levels
+        if isinstance(levels, pd.MultiIndex):
+            return levels.set_levels(steps.times(levels.levels[-1].to_numpy()), level=-1)
+        return steps.times(levels.to_numpy()).rename(levels.name)
+
     def code(self, frame: Any, with_terms: bool = True) -> NewRows:
         """Code new rows with the fitted rows' levels, centres and scales.
 

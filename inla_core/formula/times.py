@@ -7,9 +7,10 @@ counted on the calendar, so that February is as long a step as March.
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from inla_core.formula.labels import Labels
-from inla_core.numerics.arrays import Floats
+from inla_core.numerics.arrays import Floats, Ints
 
 _DAY = 86_400_000
 """Times are counted in milliseconds."""
@@ -28,16 +29,24 @@ class Steps:
         first: The reading of that clock at step 0, in months or milliseconds.
         length: The length of a step, in the same unit.
         note: All this in words, with {} for the column's name.
+        dated: Whether the times are dates, and not durations.
     """
 
     clock: str
     first: float
     length: int
     note: str
+    dated: bool
 
     def __call__(self, times: Labels) -> Floats:
         """Each row's step, which is not whole for a time between two steps."""
         return ((_reading(times, self.clock) - self.first) / self.length)[times.codes]
+
+    def times(self, steps: Ints) -> pd.Index:
+        """The time of each of `steps`. A month's is its first day, and a zone's hours are UTC."""
+        readings = (self.first + self.length * steps).astype(np.int64)
+        unit = "M8[M]" if self.clock == "month" else "M8[ms]" if self.dated else "m8[ms]"
+        return pd.Index(readings.astype(unit).astype(unit[0] + "8[ms]"))
 
 
 def learn_steps(times: Labels) -> Steps:
@@ -56,7 +65,8 @@ def learn_steps(times: Labels) -> Steps:
     if length == _DAY and first % _DAY == 0 and clock == "local":
         # Days keep the numbers that they have as a covariate.
         first, start = 0, "1970-01-01" if times.kind == "date" else "0 days"
-    return Steps(clock, first, length, f"{{}} moves in steps of {step}, and step 0 is {start}.")
+    note = f"{{}} moves in steps of {step}, and step 0 is {start}."
+    return Steps(clock, first, length, note, times.kind == "date")
 
 
 def _reading(times: Labels, clock: str) -> Floats:

@@ -20,7 +20,7 @@ def term_effects(
     check_draws(draws, seed)
     if scale not in _SCALES:
         raise InputError(f"scale must be 'link' or 'exp', not {scale!r}")
-    number, effect = _find(model, name)
+    number, effect = find_effect(model, name)
     term = model.terms[number]
     lines, positive = _lines(model, term), np.zeros(len(term.levels))
 
@@ -34,11 +34,12 @@ def term_effects(
     warn_of_long_tails(model)
     table = summarise(model, sampler, len(term.levels), outputs, _SCALES[scale], draws, seed)
     rows = np.bincount(term.index, minlength=len(term.levels))
-    frame = pd.DataFrame(table, term.level_index(), COLUMNS)
+    levels = model.source.dated(number, term.level_index()) if model.source else term.level_index()
+    frame = pd.DataFrame(table, levels, COLUMNS)
     return frame.assign(p_positive=positive / draws, rows=rows)
 
 
-def _find(model: Model, name: str) -> tuple[int, int]:
+def find_effect(model: Model, name: str) -> tuple[int, int]:
     """The term and the effect that a label such as `t|id`, or a name such as `rw2(t)`, means."""
     for number, term in enumerate(model.terms):
         for effect, names in enumerate(zip(term.labels, term.written, strict=True)):

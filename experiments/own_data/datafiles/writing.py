@@ -18,11 +18,12 @@ def _as_text(cell: Any) -> Any:
 
 def csv_text(table: pd.DataFrame) -> str:
     """The table, with its index as the first columns."""
-    flat = table.reset_index()
-    for name in flat.columns:
-        if flat[name].dtype.kind not in "iufb":
-            flat[name] = flat[name].map(_as_text)
-    return flat.to_csv(index=False, lineterminator="\n")
+    # A user's column may be called "mean" or "rows", as the table's own are.
+    flat = table.reset_index(allow_duplicates=True)
+    for place, kind in enumerate(flat.dtypes):
+        if kind.kind not in "iufbMm":
+            flat.isetitem(place, flat.iloc[:, place].map(_as_text))
+    return flat.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
 
 
 def check_output(path: Path, header: Sequence[str]) -> None:
@@ -35,11 +36,15 @@ def check_output(path: Path, header: Sequence[str]) -> None:
     if path.is_file():
         with path.open("rb") as file:
             first = file.readline(1000).rstrip()
-        if path.stat().st_size and first != ",".join(header).encode():
+        if path.stat().st_size and first != csv_text(_empty(header)).rstrip().encode():
             raise InputError(
                 f"{path} exists, and is not an earlier output of this kind. "
                 "Choose another name, or remove it"
             )
+
+
+def _empty(header: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame(columns=list(header[1:]), index=pd.Index([], name=header[0]))
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -19,15 +19,18 @@ ROOT = Path(__file__).parents[3]
 
 @pytest.fixture
 def compare(tmp_path, monkeypatch, capsys):
-    """Draws from `quadrature` stand in for the chains, which take a minute to compile."""
+    """Draws from `auto` stand in for the chains, which take a minute to compile."""
 
     def draws(model, ess):
-        sample = method_named("quadrature")(model).sample(ess)
+        close = method_named("auto")(model)
+        sample = close.sample(ess)
         named = dict(
             zip(model.internal_parameters, [*sample.fixed.T, *sample.theta.T], strict=True)
         )
         seen = {"r_hat": 1, "ess_bulk": ess, "ess_tail": ess, "divergences": 0, "cpu_seconds": 1}
-        return replace(Posterior.from_draws(model, named), diagnostics=seen)
+        return replace(
+            Posterior.from_draws(model, named), diagnostics=seen, _sampler=close._sampler
+        )
 
     monkeypatch.setattr(comparison, "mcmc", draws)
     monkeypatch.chdir(tmp_path)
@@ -48,6 +51,19 @@ def test_scores_and_a_page_and_a_failed_method_is_shown(compare):
     page = Path("compare/compare.html").read_text(encoding="utf-8")
     assert page.count("data:image/png") == 2 and "broken failed" in page
     assert "b&lt;script&gt;" in page and "<script>" not in page and "<i>" not in page
+
+
+def test_a_smooth_is_drawn_on_the_page(compare):
+    arguments = [
+        "data.csv",
+        "y ~ rw2(x, bins=8)",
+        "--link=cloglog",
+        "--method=laplace",
+        "--ess=500",
+    ]
+    assert main(["compare", *arguments, "--reference=mcmc"]) == 0
+    page = Path("compare/compare.html").read_text(encoding="utf-8")
+    assert page.count("data:image/png") == 3 and "The smooth rw2(x)" in page
 
 
 @pytest.mark.parametrize("name", ["compare.html", "compare.csv"])

@@ -5,11 +5,13 @@ import sys
 
 import pandas as pd
 import pytest
+from known import FOLDER
 
 import inla_core
 from experiments.cli import main
 from experiments.own_data.common import parse_priors
 from inla_core import Normal
+from inla_core.methods import method_named
 from tests.inla_core.hard_data import BINARY, KINDS, trial, with_gaps
 
 
@@ -108,3 +110,47 @@ def test_a_file_that_a_method_left_open_is_flushed_at_exit(tmp_path):
     command = [sys.executable, "-m", "experiments.cli", "fit", "data.csv", BINARY]
     subprocess.run([*command, "--method", "mine.py:method"], cwd=tmp_path, check=True)
     assert (tmp_path / "log.txt").read_text() == "called"
+
+
+def test_areas_from_two_files_to_a_table_that_joins_to_a_map(fit):
+    areas = [f"{k:02d}" for k in range(12)]
+    pd.DataFrame({"from": areas[:-1], "to": areas[1:]}).to_csv("pairs.csv", index=False)
+    frame = pd.DataFrame({"area": areas[:-1], "e": 20.0, "y": range(10, 43, 3)})
+    formula = "y ~ offset(log(e)) + besag(area)"
+    options = "--family=negbinomial", "--graph=area=pairs.csv", "--effects-scale=exp"
+    for _ in range(2):
+        assert fit(frame, formula, *options, "--effects", "area=risks.csv")[0] == 0
+    table = pd.read_csv("risks.csv", dtype={"area": str}, index_col="area")
+    model = inla_core.Model.from_formula(
+        formula, frame, "negbinomial", graphs={"area": "pairs.csv"}
+    )
+    pd.testing.assert_frame_equal(table, method_named("auto")(model).effects("area", "exp"))
+    assert table.loc["11", "rows"] == 0 and table.loc["00", "q50"] < 1 < table.loc["10", "q50"]
+    for option, message in [
+        ("--effects=area=pairs.csv", "must be different files"),
+        ("--effects=ward=other.csv", "no random effect 'ward'"),
+        ("--effects=risks.csv", "as in --effects area=risks.csv"),
+    ]:
+        status, _, err = fit(frame, formula, *options, option)
+        assert status == 2 and message in err
+
+
+def test_a_smooth_over_months_is_written_by_date(fit):
+    frame = pd.read_csv(FOLDER / "faults" / "monthly.csv")
+    assert fit(frame, "c ~ rw1(date)", "--family=poisson", "--effects=date=curve.csv")[0] == 0
+    assert pd.read_csv("curve.csv")["date"].tolist() == frame["date"].tolist()
+
+
+def test_proportions_with_weights_and_a_link(fit):
+    frame = trial(trials=4).assign(share=lambda f: f.y / f.m)
+    options = "--link=probit", "--method=laplace", "--format=json"
+    record = json.loads(fit(frame, "share ~ x + (1|id)", "--weights=m", *options)[1])
+    counts = inla_core.fit("p(y, m) ~ x + (1|id)", frame, method="laplace", link="probit")
+    assert (record["link"], record["weights"]) == ("probit", "m")
+    assert record["parameters"][1]["mean"] == pytest.approx(counts.marginal("x").mean)
+
+
+def test_a_fit_that_fails_says_why(fit):
+    frame = pd.read_csv(FOLDER / "faults" / "perfect_fit.csv")
+    status, _, err = fit(frame, "y ~ x + (1|g)", "--family=gaussian")
+    assert status == 1 and "The fit is exact" in err
