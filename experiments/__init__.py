@@ -6,12 +6,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from experiments.gate import check
     from experiments.runner.api import load_run, run
+    from experiments.studies.prior import from_prior
     from experiments.studies.study import Study
 
-__all__ = ["Study", "check", "load_run", "run"]
+__all__ = ["Study", "check", "from_prior", "load_run", "run"]
 
 # Loaded on first use, since the command's help must not wait for NumPy.
-_HOMES = {"Study": "studies.study", "check": "gate", "load_run": "runner.api", "run": "runner.api"}
+_HOMES = {
+    "Study": "studies.study",
+    "check": "gate",
+    "from_prior": "studies.prior",
+    "load_run": "runner.api",
+    "run": "runner.api",
+}
 
 
 def __getattr__(name: str) -> Any:

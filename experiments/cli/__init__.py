@@ -3,7 +3,10 @@
 These modules import only the standard library and Typer when they load, so that help is instant.
 """
 
+import codecs
+import io
 import sys
+import unicodedata
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
@@ -19,6 +22,8 @@ _COMMANDS = {
     "compare": ("compare", "compare"),
     "speed": ("speed", "speed"),
 }
+_SIGNS = {"−": "-", "–": "-", "…": "...", "†": "+", "±": "+-", "×": "x", "²": "^2", "∞": "inf"}
+_SIGNS |= {"≤": "<=", "≥": ">=", "√": "sqrt", "₀": "0", "₁": "1", "₂": "2", "’": "'"}
 
 
 def _print_version(asked: bool) -> None:
@@ -68,8 +73,23 @@ def _explain(error: Exception) -> tuple[int, str] | None:
     return None
 
 
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """What to print for a character that the stream's encoding lacks: `sigma` for σ."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    words = unicodedata.name(character, "").split()
+    if words[:1] == ["GREEK"] and len(words) == 4:
+        return words[3].lower() if words[1] == "SMALL" else words[3].title(), error.start + 1
+    plain = _SIGNS.get(character) or character.encode("ascii", "backslashreplace").decode()
+    return plain, error.start + 1
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 1 for a failed check or fit, or 2 for bad input or usage."""
+    codecs.register_error("spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
+            stream.reconfigure(errors="spell")
     try:
         _application()(arguments, prog_name="inla-bench")
     except SystemExit as stop:

@@ -28,19 +28,20 @@ def check(
     ] = None,
     jobs: Jobs = None,
     time_limit: TimeLimit = 600.0,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the result as JUnit XML.")
+    ] = None,
 ) -> None:
     """Fail if a method is further from the references than its baseline, or newly fails."""
-    from experiments.gate import compare_with, record
+    from experiments.gate import run_gate
     from experiments.gate.baseline import SHIPPED
     from experiments.runner.options import Options
 
     options = Options(jobs=jobs, time_limit=time_limit)
-    arguments = (baseline or SHIPPED, method or [], study or [], options)
+    comparison = run_gate(baseline or SHIPPED, method or [], study or [], options, update, junit)
     if update:
-        moved = record(*arguments)
-        for line in moved.changes():
+        for line in comparison.changes():
             print(line)
         return
-    comparison = compare_with(*arguments)
     print(comparison)
     raise typer.Exit(0 if comparison else 1)

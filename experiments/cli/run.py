@@ -29,14 +29,14 @@ TimeLimit = Annotated[
 
 def _show_replay(scores: "pd.DataFrame") -> None:
     columns = ["parameter", "mean", "sd", "reference_mean", "bias", "variance_ratio", "coverage"]
-    for (study, replicate, method), rows in scores.groupby(
-        ["study", "replicate", "method"], sort=False
-    ):
-        where = f"{method} on {study}, replicate {replicate}"
+    fits = scores.groupby(["study", "settings", "replicate", "method"], sort=False)
+    for (study, cell, replicate, method), rows in fits:
+        where = f"{method} on {study}{f' ({cell})' if cell else ''}, replicate {replicate}"
         if rows["failed"].any():
             print(f"error: {where}: {rows['error'].iloc[0]}", file=sys.stderr)
         else:
-            print(where, rows[columns].to_string(index=False, float_format="%.4g"), sep="\n")
+            shown = rows[columns].dropna(axis="columns", how="all")
+            print(where, shown.to_string(index=False, float_format="%.4g"), sep="\n")
 
 
 def run(
@@ -61,7 +61,8 @@ def run(
         typer.Option(
             metavar="M",
             help="A method to run in place of the study's own: a name such as 'copula(xi=10)', "
-            "module:function or file.py:function. Repeat it for more.",
+            "file.py:function, module:function or file.R:function, with any options in brackets. "
+            "LABEL=M names it in the tables. Repeat it for more.",
         ),
     ] = None,
     jobs: Jobs = None,
@@ -69,8 +70,9 @@ def run(
     reference: Annotated[
         str,
         typer.Option(
-            metavar="stored|mcmc|quadrature",
-            help="stored takes a shipped reference where there is one, and runs chains otherwise.",
+            metavar="stored|mcmc|quadrature|none",
+            help="stored takes a shipped reference where there is one, and runs chains otherwise. "
+            "none scores against the truth alone.",
         ),
     ] = "stored",
     scheduler: Annotated[

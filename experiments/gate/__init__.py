@@ -1,15 +1,15 @@
 """The accuracy gate: fails when a method is further from the references than it was."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from experiments.gate.baseline import SHIPPED, Baseline, Entry
 from experiments.gate.fits import METHODS, gate_data_sets, measure, plan_gate, reference_hash
+from experiments.gate.junit import check_place, write_junit
 from experiments.gate.rule import Comparison, compare
-from experiments.runner.api import listed
-from experiments.runner.methods import Method, MethodLike
+from experiments.runner.methods import Method, Methods, listed, split_label
 from experiments.runner.options import TIME_LIMIT, Options
 from experiments.runner.plan import Plan
 from experiments.runner.selection import select
@@ -17,8 +17,6 @@ from experiments.runner.user_code import is_installed
 from experiments.store.messages import counted, tell
 from experiments.studies import STUDIES
 from inla_core import FitError, InputError
-
-Methods = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
 
 
 def _by_name(methods: Methods) -> dict[str, Method | str]:
@@ -28,12 +26,9 @@ def _by_name(methods: Methods) -> dict[str, Method | str]:
     named: dict[str, Method | str] = {}
     for item in listed(methods):
         value: Method | str
-        if not isinstance(item, str):
+        if not isinstance(item, str) or split_label(item)[0] is not None:
             value = Method.of(item)
             name = value.label
-        # An equals sign inside brackets belongs to an option, as in copula(xi=10).
-        elif split := re.fullmatch(r"([^=(]+(?:\([^)]*\))?)=(.*)", item):
-            name, value = split[1].strip(), Method.of(split[2])
         else:
             name = value = item.strip()
         if named.setdefault(name, value) != value:
@@ -75,19 +70,25 @@ def _pairs(old: Iterable[Entry], new: Iterable[Entry]) -> list[tuple[Entry, Entr
     return [(a, b) for a, b in found if b and (b.error or a.scores.keys() <= b.scores.keys())]
 
 
-def _require_current(entries: Iterable[Entry], plan: Plan, path: Path) -> None:
+def _standing(entries: list[Entry], plan: Plan, path: Path) -> list[Entry]:
+    """The fits whose data set and reference are still today's. No others can be compared."""
     current = {
         (part.info.name, data_set.replicate, reference_hash(data_set.shipped)): part.info.parameters
         for part in plan.parts
         for data_set in part.data_sets
     }
-    for entry in entries:
-        parameters = current.get((entry.study, entry.replicate, entry.reference))
-        if parameters is None or not entry.scores.keys() <= set(parameters):
-            raise InputError(
-                f"{path} was recorded on another data set or reference than today's replicate "
-                f"{entry.replicate} of {entry.study}. Record it again with --update"
-            )
+    standing = [
+        entry
+        for entry in entries
+        if (parameters := current.get((entry.study, entry.replicate, entry.reference)))
+        and entry.scores.keys() <= set(parameters)
+    ]
+    if unchecked := {entry.name for entry in entries} - {entry.name for entry in standing}:
+        raise InputError(
+            f"every fit of {min(unchecked)} in {path} was recorded on another data set or "
+            "reference than today's. Record it again with --update"
+        )
+    return standing
 
 
 def compare_with(path: Path, methods: Methods, studies: list[str], options: Options) -> Comparison:
@@ -108,8 +109,8 @@ def compare_with(path: Path, methods: Methods, studies: list[str], options: Opti
         raise InputError(f"{path} has no fit of {min(unserved)} on {', '.join(data_sets)}")
     resolved = _resolved(named, baseline)
     plan = plan_gate(resolved, data_sets, options)
-    _require_current(entries, plan, path)
-    return compare(_pairs(entries, measure(plan, resolved)))
+    standing = _standing(entries, plan, path)
+    return compare(_pairs(standing, measure(plan)), len(entries) - len(standing))
 
 
 def record(path: Path, methods: Methods, studies: list[str], options: Options) -> Comparison:
@@ -119,10 +120,10 @@ def record(path: Path, methods: Methods, studies: list[str], options: Options) -
     old = Baseline.read(path) if os.path.lexists(path) else Baseline({}, ())
     usual = METHODS if path == SHIPPED else old.methods or METHODS
     resolved = _resolved(_by_name(methods) or {name: name for name in usual}, old)
-    if path == SHIPPED and any(m.built_in is None or m.label != n for n, m in resolved.items()):
+    if path == SHIPPED and any(m.built_in is None or m.spec != n for n, m in resolved.items()):
         raise InputError("the shipped baseline holds built-in methods alone: add --baseline FILE")
     data_sets = _within(gate_data_sets(), studies)
-    fresh = measure(plan_gate(resolved, data_sets, options), resolved)
+    fresh = measure(plan_gate(resolved, data_sets, options))
     for name in resolved:
         errors = [entry.error for entry in fresh if entry.name == name]
         if all(errors):
@@ -133,11 +134,25 @@ def record(path: Path, methods: Methods, studies: list[str], options: Options) -
     kept = (
         e for e in old.entries if e.name not in resolved or (studies and e.study not in data_sets)
     )
-    labels = {**old.methods, **{name: method.label for name, method in resolved.items()}}
+    labels = {**old.methods, **{name: method.spec for name, method in resolved.items()}}
     entries = sorted((*kept, *fresh), key=lambda e: (e.name, e.study, e.replicate))
     Baseline(labels, tuple(entries)).write(path)
     tell(f"Recorded {counted(len(fresh), 'fit')} in {path}.")
     return compare(_pairs(old.entries, fresh))
+
+
+def run_gate(
+    path: Path, methods: Methods, studies: list[str], options: Options, update: bool, junit: Any
+) -> Comparison:
+    """Record or compare, and write the comparison as JUnit XML if `junit` is a path."""
+    if junit is not None:
+        if update:
+            raise InputError("--update checks nothing, so there is nothing for --junit to write")
+        check_place(Path(junit))
+    comparison = (record if update else compare_with)(path, methods, studies, options)
+    if junit is not None:
+        write_junit(comparison, Path(junit))
+    return comparison
 
 
 def check(
@@ -148,6 +163,7 @@ def check(
     studies: str | Iterable[str] = (),
     jobs: int | None = None,
     time_limit: float = TIME_LIMIT,
+    junit: str | os.PathLike[str] | None = None,
 ) -> Comparison:
     """Run the gate, and raise AssertionError with its report if it fails.
 
@@ -163,6 +179,7 @@ def check(
         studies: Only these studies' data sets.
         jobs: Worker processes; one for each core by default. 0 fits in this process.
         time_limit: Seconds after which a fit has failed.
+        junit: A file for the result as JUnit XML, with a test for each method and study.
 
     Returns:
         The scores that moved.
@@ -170,7 +187,7 @@ def check(
     __tracebackhide__ = True  # pytest then shows the report at the caller's line.
     path = SHIPPED if baseline is None else Path(baseline)
     options = Options(jobs=jobs, time_limit=time_limit)
-    comparison = (record if update else compare_with)(path, methods, listed(studies), options)
+    comparison = run_gate(path, methods, listed(studies), options, update, junit)
     if not update and not comparison:
         raise AssertionError(f"the accuracy gate failed\n{comparison}")
     return comparison

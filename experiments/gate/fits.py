@@ -38,12 +38,8 @@ def plan_gate(
 ) -> Plan:
     """The plan for these replicates of each study, all of which must have a shipped reference."""
     studies = [(selected, data_sets[selected.study.name]) for selected in select(data_sets)]
-    # Labelled by name, so that one method can run under two names, and two lambdas under one each.
-    named = [
-        method if method.built_in else dataclasses.replace(method, label=f"{name}={method.label}")
-        for name, method in methods.items()
-    ]
-    plan = make_plan(studies, named, options)
+    named = [dataclasses.replace(method, label=name) for name, method in methods.items()]
+    plan = make_plan(studies, named, dataclasses.replace(options, draw_errors=True))
     for part in plan.parts:
         for data_set in part.data_sets:
             if data_set.shipped is None:
@@ -59,19 +55,19 @@ def reference_hash(line: bytes | None) -> str:
     return digest(line)[:12]
 
 
-def measure(plan: Plan, methods: Mapping[str, Method]) -> list[Entry]:
+def measure(plan: Plan) -> list[Entry]:
     """Fit every data set afresh: the gate reuses nothing."""
     compute(plan, results := Results())
     entries = []
-    for part, data_set, label, record in records(plan, results):
+    for part, data_set, name, record in records(plan, results):
         scores = {
             parameter: [float(f"{numbers[column]:.5g}") for column in _COLUMNS]
             for parameter, numbers in record.get("scores", {}).items()
         }
+        errors = {
+            parameter: [float(f"{error:.3g}") for error in numbers]
+            for parameter, numbers in record.get("errors", {}).items()
+        }
         place = (part.info.name, data_set.replicate, reference_hash(data_set.shipped))
-        entries += [
-            Entry(name, *place, scores, record.get("error", ""))
-            for name, method in methods.items()
-            if label == (method.label if method.built_in else f"{name}={method.label}")
-        ]
+        entries.append(Entry(name, *place, scores, record.get("error", ""), errors))
     return entries

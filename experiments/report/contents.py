@@ -7,31 +7,18 @@ from typing import Any
 
 from experiments.report import counts, figures, overview, paper, style
 from experiments.report.averages import Averages
+from experiments.report.calibration import calibration_sections
+from experiments.report.factors import factor_sections
 from experiments.report.finding import Finding, finding
 from experiments.report.layout import DAGGER, REFERENCE_NAMES, Listing, Table, label, table
+from experiments.report.paired import paired_sections
+from experiments.report.sections import Picture, Section
 from experiments.report.text import decimal, listed
 from experiments.report.times import times, times_listing
 from experiments.store.run_data import RunData
 from experiments.studies.study import TABLE_ESS
 
 BIAS_PICTURE, COST_PICTURE = "figures/bias.png", "figures/cost.png"
-
-
-@dataclass(frozen=True)
-class Picture:
-    """A picture of the report.
-
-    Attributes:
-        path: Its file, relative to the run's folder.
-        title: Its heading, and its text for a reader who cannot see it.
-        caption: How to read it.
-        png: The image.
-    """
-
-    path: str
-    title: str
-    caption: str
-    png: bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +28,12 @@ class Contents:
     Attributes:
         finding: The headline and the opening sentences.
         definitions: What the methods and the metrics are.
-        overview: The bias picture and the cost picture, if the run has a study.
+        overview: The bias picture and the cost picture, if the run has a study and a reference.
         figures: The paper's figures that the run has.
-        studies: A row for each study.
-        tables: A table for each study.
+        studies: A row for each study without factors.
+        tables: A table for each of those.
+        sections: Each study with factors, and the calibration of each that draws its truth.
+        paired: The differences between methods, which only the page shows.
         timed: Table 1, which Table 2 follows.
         times: Table 2.
         counts: Failures, flagged references, verdicts and choices, where there are any.
@@ -58,6 +47,8 @@ class Contents:
     figures: tuple[Picture, ...]
     studies: Listing
     tables: tuple[Table, ...]
+    sections: tuple[Section, ...]
+    paired: tuple[Section, ...]
     timed: Table | None
     times: Listing | None
     counts: tuple[Listing, ...]
@@ -75,6 +66,7 @@ _GLOSSARY = {
     "copula": "the paper's correction",
     "copula-skew": "that correction with skewness",
     "ep": "expectation propagation",
+    "ep-corrected": "that with a correction for each level",
     "quadrature": "exact up to numerical error",
     "auto": "the most accurate method that the model allows",
 }
@@ -83,6 +75,8 @@ _GLOSSARY = {
 def _definitions(reference: str, methods: Iterable[str]) -> str:
     known = [f"{method} is {_GLOSSARY[method]}" for method in methods if method in _GLOSSARY]
     text = f"Among the methods, {listed(known)}. " if known else ""
+    if reference == "none":
+        return text + "No reference was run. Each posterior is set beside the truth, where known."
     text += (
         "Each number is worked out for one data set and then averaged. Bias is the difference "
         "between a method's posterior mean and the reference's, in units of the reference's "
@@ -125,7 +119,7 @@ def _figures(data: RunData, studies: Sequence[Averages], styles: style.Styles) -
 
 def _studies(studies: Sequence[Averages], tables: Sequence[Table]) -> Listing:
     """A row for each study, with the errors of the methods that the first study ran."""
-    methods = studies[0].methods if studies else ()
+    methods = studies[0].methods if studies and "bias" in studies[0].metrics else ()
 
     def error(averages: Averages, method: str) -> str:
         if method not in averages.methods:
@@ -147,6 +141,7 @@ def _studies(studies: Sequence[Averages], tables: Sequence[Table]) -> Listing:
     counted = "failed fits", "flagged references", "cells unlike the paper's"
     header = ("study", "data sets", *methods, *counted)
     note = "Under each method is its absolute bias, averaged over data sets and parameters."
+    note *= bool(methods)
     if any(averages.study.chosen for averages in studies):
         note += f" {DAGGER}"
     return Listing("The studies", header, rows, note)
@@ -164,20 +159,29 @@ def _run(manifest: Mapping[str, Any]) -> Listing:
 
 def gather(data: RunData, studies: Sequence[Averages]) -> Contents:
     """Word and draw the report of the run `data`, whose averages are `studies`."""
-    tables = tuple(table(averages, data.reference) for averages in studies)
+    plain = [averages for averages in studies if not averages.study.settings]
+    tables = tuple(table(averages, data.reference) for averages in plain)
+    referred = studies if data.reference != "none" else ()
+    labels = {label for averages in studies for label in averages.study.labelled}
     styles = style.styles_for(method for averages in studies for method in averages.methods)
     with style.drawing():
-        pictures = tuple(_overview(studies, styles)), tuple(_figures(data, studies, styles))
+        pictures = tuple(_overview(referred, styles)), tuple(_figures(data, studies, styles))
+        sections = (
+            *factor_sections(studies, data.reference, styles),
+            *calibration_sections(studies, styles),
+        )
     counters = counts.failures, counts.flagged_references, counts.verdicts, counts.auto_choices
-    timed = next((t for t, a in zip(tables, studies, strict=True) if a.study.table == 1), None)
+    timed = next((t for t, a in zip(tables, plain, strict=True) if a.study.table == 1), None)
     toenail = [figures.TOENAIL_CREDIT] * figures.uses_toenail(studies)
     return Contents(
         finding=finding(studies, data.reference),
-        definitions=_definitions(data.reference, styles),
+        definitions=_definitions(data.reference, (m for m in styles if m not in labels)),
         overview=pictures[0],
         figures=pictures[1],
-        studies=_studies(studies, tables),
+        studies=_studies(plain, tables),
         tables=tables,
+        sections=sections,
+        paired=tuple(paired_sections(studies)),
         timed=timed,
         times=times_listing(times(studies)) if timed else None,
         counts=tuple(listing for count in counters if (listing := count(studies)).rows),

@@ -62,9 +62,9 @@ def auto_choices(studies: Sequence[Averages]) -> Listing:
     for averages in studies:
         fits = averages.fits[~averages.fits["failed"]]
         for (method, used), count in fits.groupby(["method", "used"]).size().items():
-            if method.split("(")[0] == "auto":
+            if averages.study.labelled.get(method, method).split("(")[0] == "auto":
                 part = f" ({count:,} of {averages.replicates:,})" * (count < averages.replicates)
-                taken.setdefault((method, used), []).append((averages.study.name + part, count))
+                taken.setdefault((method, used), []).append((averages.study.key + part, count))
     rows = tuple(
         (method, used, ", ".join(name for name, _ in where), f"{sum(n for _, n in where):,}")
         for (method, used), where in sorted(taken.items())
@@ -85,7 +85,7 @@ def _verdict_row(name: str, fits: pd.DataFrame) -> tuple[str, ...]:
 def verdicts(studies: Sequence[Averages]) -> Listing:
     """How often the verdict, which sees no reference, flagged the fits that it should."""
     rows = []
-    if studies:
+    if studies and "bias" in studies[0].metrics:
         fits = pd.concat([averages.fits for averages in studies])
         fits = fits[~fits["failed"]]
         judged = ordered_methods(fits.loc[fits["trusted"].notna(), "method"].unique())

@@ -56,10 +56,12 @@ def _variance_headline(lead: Averages) -> str | None:
     """The paper's claim, or its opposite, as far as this study bears it out."""
     name, sign = _lead_parameter(lead)
     plain, corrected = (lead.cells.get(("bias", method, name)) for method in ("laplace", "copula"))
+    if {"laplace", "copula"} & lead.study.labelled.keys():
+        return None
     if not sign or not plain or plain.failed or not _is_clear(plain) or abs(plain.value) < _NOTABLE:
         return None
     verb = "underestimates" if sign * plain.value < 0 else "overestimates"
-    place = f"Table {lead.study.table}" if lead.study.table else f"the study {lead.study.name}"
+    place = f"Table {lead.study.table}" if lead.study.table else f"the study {lead.study.key}"
     claim = f"In {place}, plain INLA {verb} the random-effect variance"
     if not corrected or corrected.failed or not math.isfinite(corrected.value):
         return claim
@@ -81,13 +83,16 @@ def _lead_sentence(lead: Averages, reference: str) -> str | None:
         if not mean.fitted:
             continue
         remark = f"bias {decimal(bias.value, 2).replace('-', '−')} sd"
-        remark += f", without {counted(mean.failed, 'failed fit')}" if mean.failed else ""
+        if mean.failed:
+            same = decimal(lead.reference_beside(method, name))
+            remark += f", without {counted(mean.failed, 'failed fit')}"
+            remark += f"; {reference} has {same} on the same data sets"
         parts.append(f"{decimal(mean.value)} under {method} ({remark})")
     if not parts:
         return None
     return (
-        f"On {counted(lead.replicates, 'data set')} of {label(lead.study)}, the posterior mean of "
-        f"{name} {'is' if lead.replicates == 1 else 'averages'} {decimal(exact.value)} under the "
+        f"On {counted(exact.fitted, 'data set')} of {label(lead.study)}, the posterior mean of "
+        f"{name} {'is' if exact.fitted == 1 else 'averages'} {decimal(exact.value)} under the "
         f"reference, {reference}. It is {listed(parts)}."
     )
 
@@ -114,7 +119,7 @@ def _ranking(studies: Sequence[Averages]) -> _Ranking:
     shared = []
     for averages in (a for a in studies if set(methods) <= set(a.methods)):
         if lacking := [m for m in methods if not math.isfinite(averages.error(m))]:
-            left_out.append(f"{averages.study.name} (because of {listed(lacking)})")
+            left_out.append(f"{averages.study.key} (because of {listed(lacking)})")
         else:
             shared.append(averages)
     errors = {method: float(np.mean([a.error(method) for a in shared])) for method in methods}
@@ -126,13 +131,16 @@ def _ranking_sentences(studies: Sequence[Averages], reference: str) -> Iterator[
     errors, count = ranking.errors, len(ranking.studies)
     if errors:
         parts = [f"{_size(error)} under {method}" for method, error in errors.items()]
+        units = "studies" if not any(a.study.settings for a in studies) else "cells"
         yield (
-            f"Over all parameters of {f'{count} studies' if count > 1 else 'that study'}, a fit's "
+            f"Over all parameters of {f'{count} {units}' if count > 1 else 'that study'}, a fit's "
             f"mean is off from {reference} by an average, in posterior sd, of {listed(parts)}."
         )
+    if errors and any(a.failed(method) for a in ranking.studies for method in errors):
+        yield "Each leaves out its own failures; the paired differences compare like with like."
     if errors and count > 1:
         worst = {m: max(ranking.studies, key=lambda a: a.error(m)) for m in errors}
-        parts = [f"{_size(a.error(m))} for {m} in {a.study.name}" for m, a in worst.items()]
+        parts = [f"{_size(a.error(m))} for {m} in {a.study.key}" for m, a in worst.items()]
         yield f"In each method's worst study, that average is {listed(parts)}."
     if errors and ranking.left_out:
         yield (
@@ -142,14 +150,14 @@ def _ranking_sentences(studies: Sequence[Averages], reference: str) -> Iterator[
 
 
 def _harm_sentence(studies: Sequence[Averages]) -> str | None:
-    both = [a for a in studies if {"laplace", "copula"} <= set(a.methods)]
+    both = [a for a in studies if {"laplace", "copula"} <= {*a.methods} - {*a.study.labelled}]
     worse = [a for a in both if a.error("copula") > a.error("laplace") + _WORSE]
     if not worse:
         return None
     worst = max(worse, key=lambda a: a.error("copula") - a.error("laplace"))
     where = f"{len(worse)} of {len(both)} studies, most of all in " if len(worse) > 1 else ""
     return (
-        f"The copula correction is further off than no correction in {where}{worst.study.name}: "
+        f"The copula correction is further off than no correction in {where}{worst.study.key}: "
         f"{_size(worst.error('copula'))} sd against {_size(worst.error('laplace'))}."
     )
 
@@ -173,8 +181,33 @@ def _count_sentences(studies: Sequence[Averages]) -> Iterator[str]:
     flagged = {(key, n) for key, a in pairs for n in a.flagged}
     yield (
         f"Failed fits: {sum(failed.values()):,} of {sum(len(a.fits) for a in studies):,}"
-        f"{f' ({which})' if which else ''}. "
-        f"Flagged references: {len(flagged):,} of {len(references):,}."
+        f"{f' ({which})' if which else ''}."
+    )
+    if "bias" in studies[0].metrics:
+        yield f"Flagged references: {len(flagged):,} of {len(references):,}."
+
+
+def _truth_finding(studies: Sequence[Averages]) -> Finding:
+    """Without a reference: how often each method's intervals hold the truth."""
+    shares: dict[str, list[float]] = {}
+    for averages in studies:
+        for (metric, method, _), cell in averages.cells.items():
+            if metric == "truth_coverage" and math.isfinite(cell.value):
+                shares.setdefault(method, []).append(cell.value)
+
+    def span(values: list[float]) -> str:
+        return " to ".join(dict.fromkeys(f"{end(values):.1%}" for end in (min, max)))
+
+    counts = " ".join(_count_sentences(studies))
+    if not shares:
+        fitted = any(not a.fits["failed"].all() for a in studies)
+        headline = "This run has no reference or truth to score against"
+        return Finding(headline if fitted else "Every fit failed", (counts,))
+    parts = listed([f"{span(values)} under {method}" for method, values in shares.items()])
+    every = span([share for values in shares.values() for share in values])
+    return Finding(
+        f"The 95% intervals hold the truth in {every} of data sets",
+        (f"From the worst parameter and setting to the best, that share is {parts}.", counts),
     )
 
 
@@ -203,6 +236,8 @@ def finding(studies: Sequence[Averages], reference: str) -> Finding:
     """
     if not studies:
         return Finding("This run fitted no data set", ())
+    if reference == "none":
+        return _truth_finding(studies)
     reference = REFERENCE_NAMES[reference]
     paragraphs = (
         _lead_sentence(studies[0], reference),

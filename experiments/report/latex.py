@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from experiments.report.contents import Contents
 from experiments.report.layout import Entry, Listing, Table
 from experiments.report.text import latex
 
 _PREAMBLE = r"% Needs \usepackage{booktabs,graphicx}. Paste a table, or \input this file."
+_PAGE_ROWS = 48
+"""The rows of small type that fit on a page under a caption."""
 _KEY = "Monte Carlo standard errors are in brackets."
 _PAPER_KEY = "A paper's value in bold differs from ours by more than Monte Carlo error explains."
 
@@ -75,7 +78,14 @@ def tables_latex(contents: Contents) -> str:
     """`tables.tex`: a float for each study, with Table 2 after Table 1."""
     parts = []
     for table in contents.tables:
-        parts.append(_table(table))
+        parts += [_table(table)] + [_table(table.continued)] * bool(table.further)
         if contents.times and table is contents.timed:
             parts.append(_listing(contents.times))
+    for section in contents.sections:
+        for listing in section.listings:
+            heading = listing.heading if listing.note else f"{section.heading}. {listing.heading}"
+            # A float cannot run over a page.
+            for start in range(0, len(listing.rows), _PAGE_ROWS):
+                rows, note = listing.rows[start : start + _PAGE_ROWS], listing.note or _KEY
+                parts.append(_listing(replace(listing, heading=heading, rows=rows, note=note)))
     return "\n\n".join([_PREAMBLE, *parts]) + "\n"

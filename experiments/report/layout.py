@@ -2,15 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from experiments.report.averages import METRICS, TRUTH, Averages, Cell
+from experiments.report.averages import TRUTH, Averages, Cell
+from experiments.report.estimates import PAPERS
 from experiments.report.text import decimal, listed
 from experiments.store.messages import counted
 from experiments.store.run_data import StudyInfo
 
-REFERENCE_NAMES = {"mcmc": "MCMC", "quadrature": "quadrature"}
+REFERENCE_NAMES = {"mcmc": "MCMC", "quadrature": "quadrature", "none": "the truth"}
 
 DAGGER = "† We chose a setting that the paper does not state."
 
@@ -20,7 +21,16 @@ TITLES = {
     "variance_ratio": "Variance ratio: variance / reference's variance",
     "coverage": "Coverage: share of the reference inside the 95% interval",
     "abs_bias": "Absolute bias: errors of either sign add up",
+    "wasserstein": "Wasserstein distance: mean gap between quantiles / reference's sd",
+    "tail": "Tail: share of the reference outside the 99% interval",
+    "truth_bias": "Bias against the truth: mean − truth",
+    "empirical_se": "Empirical SE: sd over data sets of mean − truth",
+    "rmse": "RMSE: root mean square of mean − truth",
+    "truth_coverage": "Coverage of the truth: share of 95% intervals that hold it",
+    "width": "Width: length of the 95% interval",
 }
+PERCENT = {"coverage": 1, "tail": 2, "truth_coverage": 1}
+"""The metrics that are shown in percent, each with its decimals."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,9 @@ class Entry:
     mcse: str = ""
     paper: str = ""
     differs: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.value} ({self.mcse})" if self.mcse else self.value
 
 
 @dataclass(frozen=True)
@@ -70,10 +83,11 @@ class Table:
         heading: Its place in the paper, and its title.
         counts: A sentence with the numbers of data sets, failed fits and flagged references.
         parameters: The columns.
-        panels: One for each metric.
+        panels: One for each of the paper's metrics, or for every metric without a reference.
         notes: Sentences that go under it.
         compared: How many cells have a value in the paper.
         differing: How many of those differ from it.
+        further: The panels of shape and of the truth, which make a table of their own.
     """
 
     heading: str
@@ -83,16 +97,25 @@ class Table:
     notes: tuple[str, ...]
     compared: int
     differing: int
+    further: tuple[Panel, ...] = ()
+
+    @property
+    def continued(self) -> "Table":
+        """The further panels, as a table."""
+        heading = f"{self.heading}: further scores"
+        return replace(self, heading=heading, panels=self.further, notes=(), compared=0, further=())
 
 
 def number(metric: str, value: float, places: int = 3) -> str:
-    """A value of `metric` as text: coverage in percent, and the others to `places` decimals."""
-    return f"{decimal(100 * value, 1)}%" if metric == "coverage" else decimal(value, places)
+    """A value of `metric` as text: a share in percent, and the others to `places` decimals."""
+    if metric in PERCENT and math.isfinite(value):
+        return f"{decimal(100 * value, PERCENT[metric])}%"
+    return decimal(value, places)
 
 
 def label(study: StudyInfo) -> str:
     """The study's name, with its place in the paper and a dagger if we chose a setting."""
-    name = study.name + ("†" if study.chosen else "")
+    name = study.key + ("†" if study.chosen else "")
     if study.table is not None:
         return f"{name} (Table {study.table})"
     return name if study.figure is None else f"{name} (Figure {study.figure})"
@@ -104,12 +127,13 @@ def _heading(study: StudyInfo) -> str:
     return place + (study.title or study.name) + ("†" if study.chosen else "")
 
 
-def _entry(metric: str, method: str, cell: Cell | None) -> Entry:
+def entry(metric: str, method: str, cell: Cell | None) -> Entry:
+    """A cell as text, which is empty if there is none."""
     if cell is None:
         return Entry()
     nothing = "failed" if cell.failed else "not run"
     exact = method == TRUTH or math.isnan(cell.mcse)
-    mcse = decimal(100 * cell.mcse, 2) if metric == "coverage" else decimal(cell.mcse)
+    mcse = decimal(100 * cell.mcse, 2) if metric in PERCENT else decimal(cell.mcse)
     return Entry(
         value=number(metric, cell.value) if cell.fitted else nothing,
         mcse="" if exact else mcse,
@@ -123,7 +147,12 @@ def _panel(averages: Averages, metric: str) -> Panel:
     rows = []
     for method in methods:
         cells = (averages.cells.get((metric, method, name)) for name in averages.study.parameters)
-        rows.append(Row(method, tuple(_entry(metric, method, cell) for cell in cells)))
+        entries = tuple(entry(metric, method, cell) for cell in cells)
+        # A reference is known from the fits that were scored on it, and may have had none.
+        if method != averages.reference or any(
+            cell.fitted for cell in averages.row(metric, method)
+        ):
+            rows.append(Row(method, entries))
     return Panel(metric, TITLES[metric], tuple(rows))
 
 
@@ -138,18 +167,26 @@ def _unbounded_notes(averages: Averages) -> Iterator[str]:
     for (method, parameter), parts in found.items():
         yield (
             f"Under {method}, {parameter} has an infinite or undefined {listed(parts)}: "
-            "a posterior moment does not exist. These are not failed fits."
+            "a posterior moment does not exist, or overflows. These are not failed fits."
         )
 
 
-def _notes(averages: Averages) -> Iterator[str]:
+def notes(averages: Averages) -> Iterator[str]:
+    """The sentences that go under a study's table."""
     study = averages.study
+    for method, ran in study.labelled.items():
+        yield f"The method {method} is {ran}."
+    if averages.absent:
+        yield f"Absent: {listed(averages.absent)}, which the version that made this run lacked."
     if averages.replicates < study.replicates:
         yield f"Unfinished: the run has {averages.replicates:,} of {study.replicates:,} data sets."
     for method in averages.methods:
         if failed := averages.failed(method):
             tried = averages.row("mean", method)[0].replicates
             rest = "; its averages are over the others" if failed < tried else ""
+            if rest and "bias" in averages.metrics:
+                means = (averages.reference_beside(method, name) for name in study.parameters)
+                rest += f", on which the reference's means are {listed(list(map(decimal, means)))}"
             yield f"Failed: {method}, on {failed:,} of {counted(tried, 'data set')}{rest}."
     if averages.flagged:
         count = counted(len(averages.flagged), "reference")
@@ -159,22 +196,29 @@ def _notes(averages: Averages) -> Iterator[str]:
         yield f"† Our choice, where the paper is silent: {listed(study.chosen)}."
 
 
+def counts_sentence(cells: Sequence[Averages], reference: str) -> str:
+    """The numbers of data sets, failed fits and flagged references in one study's cells."""
+    data_sets = counted(sum(averages.replicates for averages in cells), "data set")
+    failed = counted(sum(int(averages.fits["failed"].sum()) for averages in cells), "failed fit")
+    if reference == "none":
+        return f"Study {cells[0].study.name}: {data_sets} with no reference, {failed}."
+    flagged = counted(sum(len(averages.flagged) for averages in cells), "flagged reference")
+    against = REFERENCE_NAMES[reference]
+    return f"Study {cells[0].study.name}: {data_sets} against {against}, {failed}, {flagged}."
+
+
 def table(averages: Averages, reference: str) -> Table:
     """The table of one study, whose fits were scored against `reference`."""
-    failed = int(averages.fits["failed"].sum())
-    counts = (
-        f"Study {averages.study.name}: {counted(averages.replicates, 'data set')} against "
-        f"{REFERENCE_NAMES[reference]}, {counted(failed, 'failed fit')}, "
-        f"{counted(len(averages.flagged), 'flagged reference')}."
-    )
+    first = averages.metrics if reference == "none" else PAPERS
     return Table(
         heading=_heading(averages.study),
-        counts=counts,
+        counts=counts_sentence([averages], reference),
         parameters=averages.study.parameters,
-        panels=tuple(_panel(averages, metric) for metric in METRICS),
-        notes=tuple(_notes(averages)),
+        panels=tuple(_panel(averages, metric) for metric in first),
+        notes=tuple(notes(averages)),
         compared=sum(bool(cell.paper and cell.fitted) for cell in averages.cells.values()),
         differing=sum(cell.differs for cell in averages.cells.values()),
+        further=tuple(_panel(averages, metric) for metric in averages.metrics[len(first) :]),
     )
 
 

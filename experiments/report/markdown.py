@@ -1,10 +1,12 @@
 """The tables as GitHub-flavoured Markdown, and the README of a run's folder."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from experiments.report import paper
-from experiments.report.contents import Contents, Picture
-from experiments.report.layout import Entry, Listing, Table
+from experiments.report.contents import Contents
+from experiments.report.layout import Listing, Table
+from experiments.report.sections import Picture, Section
 from experiments.report.text import markdown
 
 _KEY = "Monte Carlo standard errors are in brackets, and a paper's value in bold differs from ours."
@@ -16,6 +18,8 @@ _FILES = {
     "tables.csv": "Every average. `replicates` counts the data sets tried, and `value` is over "
     "those that did not fail. It is empty if all did, and `inf` or `nan` where a posterior moment "
     "does not exist",
+    "differences.csv": "Each method less each other on the same data sets, with its error",
+    "calibration.csv": "Whether the ranks of the truth are uniform",
     "table2.csv": "The times of Table 1's fits, in seconds",
     "manifest.json": "The command, seed, versions and hardware",
     "speed.md": "Times beside other programs, and error against time with NUTS at several lengths",
@@ -35,16 +39,12 @@ def listing_markdown(listing: Listing) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def _ours(entry: Entry) -> str:
-    return f"{entry.value} ({entry.mcse})" if entry.mcse else entry.value
-
-
 def _rows(table: Table) -> Iterator[list[str]]:
     yield ["", *map(markdown, table.parameters)]
     for panel in table.panels:
         yield [f"**{panel.title.split(':')[0]}**", *[""] * len(table.parameters)]
         for row in panel.rows:
-            yield [markdown(row.method), *map(_ours, row.entries)]
+            yield [markdown(row.method), *map(str, row.entries)]
             if row.in_paper:
                 theirs = (f"**{e.paper}**" if e.differs else e.paper for e in row.entries)
                 yield ["&emsp;*paper*", *theirs]
@@ -65,14 +65,23 @@ def tables_markdown(contents: Contents) -> str:
     """`tables.md`: every study's table, with Table 2 after Table 1."""
     parts = ["# Tables", f"{contents.definitions} {_key(contents)}"]
     for table in contents.tables:
-        parts.append(_table(table))
+        parts += [_table(table)] + [_table(table.continued)] * bool(table.further)
         if contents.times and table is contents.timed:
             parts.append(listing_markdown(contents.times))
+    for section in contents.sections:
+        parts += _section(replace(section, pictures=()))
     return "\n\n".join(parts) + "\n"
 
 
 def _picture(picture: Picture) -> list[str]:
     return [f"![{markdown(picture.title)}]({picture.path})", markdown(picture.caption)]
+
+
+def _section(section: Section) -> list[str]:
+    parts = [f"## {markdown(section.heading)}", *map(markdown, section.paragraphs)]
+    for picture in section.pictures:
+        parts += _picture(picture)
+    return parts + [f"#{listing_markdown(listing)}" for listing in section.listings]
 
 
 def readme(contents: Contents, files: Sequence[str]) -> str:
@@ -89,6 +98,8 @@ def readme(contents: Contents, files: Sequence[str]) -> str:
         parts += [_table(table), f"{contents.definitions} {_key(contents)}"]
     if len(contents.tables) > 1:
         parts.append(listing_markdown(contents.studies))
+    for section in contents.sections:
+        parts += _section(replace(section, listings=()))
     for picture in (*contents.overview[1:], *contents.figures):
         parts += [f"## {markdown(picture.title)}", *_picture(picture)]
     parts += map(listing_markdown, contents.counts)

@@ -18,6 +18,9 @@ from experiments.report.style import Styles
 _MOST_PARAMETER_ROWS = 16
 """Past this many parameters in all, the bias picture has a row for each study instead."""
 
+_MOST_CELLS = 16
+"""Of studies with factors, whose own pictures have every cell."""
+
 _FLOOR = 1e-3
 """Smaller errors are drawn here, since a logarithmic axis has no zero."""
 
@@ -33,25 +36,43 @@ def _by_parameter(studies: Sequence[Averages]) -> bool:
     return sum(len(a.study.parameters) for a in studies) <= _MOST_PARAMETER_ROWS
 
 
+def _lead(averages: Averages) -> str:
+    """The parameter that stands for a study: its first log precision, or else its first."""
+    names = averages.study.parameters
+    return next((name for name in names if name.startswith("log_prec[")), names[0])
+
+
+def _all_log_precisions(studies: Sequence[Averages]) -> bool:
+    return all(_lead(averages).startswith("log_prec[") for averages in studies)
+
+
+def _drawn(studies: Sequence[Averages]) -> list[Averages]:
+    """Every study without factors, and the cells in which a method is furthest off."""
+    cells = [averages for averages in studies if averages.study.settings]
+    cells.sort(key=lambda a: -np.nan_to_num([a.error(m) for m in a.methods], nan=np.inf).max())
+    return [a for a in studies if not a.study.settings or a in cells[:_MOST_CELLS]]
+
+
 def _largest(cells: Sequence[Cell]) -> Cell:
     return max(cells, key=lambda cell: math.inf if math.isnan(cell.value) else cell.value)
 
 
-def _rows(averages: Averages, by_parameter: bool, alone: bool) -> list[_Row]:
+def _rows(averages: Averages, by_parameter: bool, alone: bool, alike: bool) -> list[_Row]:
     def cells(metric: str, name: str) -> dict[str, Cell]:
         return {method: averages.cells[metric, method, name] for method in averages.methods}
 
     names = averages.study.parameters
     marks = " ⚑" if averages.flagged else ""
     if by_parameter:
-        study = "" if alone else style.short(averages.study.name, 20) + ": "
+        study = "" if alone else style.short(averages.study.key, 32) + ": "
         return [
             _Row(study + style.short(n, 22) + marks, cells("bias", n), cells("abs_bias", n))
             for n in names
         ]
-    lead = next((name for name in names if name.startswith("log_prec[")), names[0])
+    lead, name = _lead(averages), style.short(label(averages.study), 38)
+    name += f": {style.short(lead, 18)}" * (not alike)
     worst = {method: _largest(averages.row("abs_bias", method)) for method in averages.methods}
-    return [_Row(style.short(label(averages.study), 38) + marks, cells("bias", lead), worst)]
+    return [_Row(name + marks, cells("bias", lead), worst)]
 
 
 def _dots(axes: Axes, rows: Sequence[dict[str, Cell]], styles: Styles, floor: float) -> None:
@@ -107,8 +128,9 @@ def _signed_axis(axes: Axes, reach: float) -> None:
 
 def bias_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
     """Signed bias on the left and absolute bias on the right, with a marker for each method."""
-    by_parameter = _by_parameter(studies)
-    rows = [row for a in studies for row in _rows(a, by_parameter, len(studies) == 1)]
+    studies = _drawn(studies)
+    by_parameter, alike = _by_parameter(studies), _all_log_precisions(studies)
+    rows = [row for a in studies for row in _rows(a, by_parameter, len(studies) == 1, alike)]
     figure = style.canvas(1.4 + len(rows) * (0.36 if len(rows) <= _MOST_PARAMETER_ROWS else 0.24))
     signed, absolute = figure.subplots(1, 2, sharey=True)
     absolute.set_xscale("log")
@@ -121,7 +143,7 @@ def bias_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
     style.plain_log_ticks(absolute.xaxis)
     signed.set_yticks(range(len(rows)), [row.label for row in rows])
     signed.set_ylim(len(rows) - 0.5, -0.5)
-    signed.set_title("Bias" if by_parameter else "Bias of the log precision")
+    signed.set_title("Bias of the log precision" if alike and not by_parameter else "Bias")
     absolute.set_title("Absolute bias" if by_parameter else "Largest absolute bias")
     absolute.set_xlabel("posterior sd")
     for axes in (signed, absolute):
@@ -137,13 +159,18 @@ def bias_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
 
 def bias_caption(studies: Sequence[Averages]) -> str:
     """How to read `bias_picture` of the same studies."""
+    drawn = _drawn(studies)
+    left = "the parameter that each row names: to the right of zero it is overestimated"
+    if _all_log_precisions(drawn):
+        left = "the first log precision: to the right of zero the variance is underestimated"
     what = (
         "Left, the bias of each posterior mean; right, its absolute value."
-        if _by_parameter(studies)
-        else "Left, the bias of the first log precision (or, without one, the first parameter): "
-        "to the right of zero the variance is underestimated. Right, the absolute bias of the "
-        "parameter in which it is largest."
+        if _by_parameter(drawn)
+        else f"Left, the bias of {left}. Right, the absolute bias of the parameter in which it is "
+        "largest."
     )
+    if len(drawn) < len(studies):
+        what += f" Of the cells of studies with factors, the {_MOST_CELLS} furthest off are drawn."
     return (
         f"{what} Each is averaged over data sets, with a bar of two Monte Carlo errors each way. "
         f"Absolute biases under {_FLOOR} are drawn at {_FLOOR}."

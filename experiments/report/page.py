@@ -26,6 +26,7 @@ def page(contents: Contents, studies: Sequence[Averages]) -> str:
         "pixels": lambda png: struct.unpack(">II", png[16:24]),
         "minus": lambda text: text.replace("-", "−").replace("inf", "∞"),
     }
+    spreads = [spread_panels(averages) for averages in studies if not averages.study.settings]
     return environment.get_template("report.html.j2").render(
-        contents=contents, spreads=[spread_panels(a) for a in studies], rule=paper.RULE
+        contents=contents, spreads=spreads, rule=paper.RULE
     )

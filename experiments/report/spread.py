@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
+from experiments.metrics import IDEAL
 from experiments.report.averages import Averages, Cell
 from experiments.report.layout import TITLES, number
-
-_IDEAL = {"bias": 0.0, "variance_ratio": 1.0, "coverage": 0.95}
 
 
 @dataclass(frozen=True)
@@ -33,11 +32,11 @@ class SpreadPanel:
 
 def _column(metric: str, cells: list[Cell]) -> list[Box | None]:
     """The methods of one parameter share a scale."""
-    values = [_IDEAL[metric], *(value for cell in cells for value in cell.spread)]
+    values = [IDEAL[metric], *(value for cell in cells for value in cell.spread)]
     low, span = min(values), max(values) - min(values)
 
     def box(spread: tuple[float, ...]) -> Box:
-        places = (round(100 * (v - low) / span) if span else 50 for v in (*spread, _IDEAL[metric]))
+        places = (round(100 * (v - low) / span) if span else 50 for v in (*spread, IDEAL[metric]))
         return Box(tuple(places), number(metric, spread[0], 2), number(metric, spread[-1], 2))
 
     return [box(cell.spread) if cell.spread else None for cell in cells]
@@ -46,7 +45,7 @@ def _column(metric: str, cells: list[Cell]) -> list[Box | None]:
 def spread_panels(averages: Averages) -> list[SpreadPanel]:
     """A panel for each metric that has an ideal value. None for a study of one data set."""
     panels = []
-    for metric in _IDEAL if averages.replicates > 1 else ():
+    for metric in (m for m in IDEAL if m in averages.metrics and averages.replicates > 1):
         columns = [
             _column(metric, [averages.cells[metric, method, name] for method in averages.methods])
             for name in averages.study.parameters

@@ -2,13 +2,17 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from rich.cells import cell_len, chop_cells
 from rich.console import Console
 from rich.text import Text
 
 from experiments.report.averages import average
-from experiments.report.layout import Listing, Panel, Table, table
+from experiments.report.calibration import calibrated, calibration_listing
+from experiments.report.factors import grid_tables, grids
+from experiments.report.layout import PERCENT, Listing, Panel, Table, table
+from experiments.report.sections import Section
 from experiments.report.text import one_line
 from experiments.report.times import times, times_listing
 from experiments.store.run_data import RunData
@@ -17,11 +21,14 @@ WIDTH = 100
 _NARROWEST, _WIDEST = 8, 24
 """The width of a column: room for −100.000, and no more than lets four fit in a line."""
 
+_MOST_ROWS = 24
+"""Of one table of a study with factors: a screenful."""
+
 _PLAIN = str.maketrans({"−": "-", "†": "+"})
-_KEY = (
-    "MC error is the largest Monte Carlo standard error in its column. A * marks a value of the "
-    "paper that differs from ours by more than Monte Carlo error explains. tables.csv has every "
-    "error, and report.html the rule."
+_KEY = "MC error is the largest Monte Carlo standard error in its column. tables.csv has them all."
+_PAPER_KEY = (
+    " A * marks a value of the paper that differs from ours by more than Monte Carlo error "
+    "explains. report.html has the rule."
 )
 
 Line = Sequence[str]
@@ -47,17 +54,18 @@ def _row(cells: Line, widths: Sequence[int]) -> Iterator[str]:
         yield (parts[0] + gaps[0] + rest).rstrip()
 
 
-def _grid(lines: Sequence[Line], widest: int = _WIDEST) -> Iterator[str]:
+def _grid(lines: Sequence[Line], widest: int = _WIDEST, names: int = 1) -> Iterator[str]:
     """Columns that do not fit go to a further block, with the names and titles again."""
     columns = zip(*(line for line in lines if len(line) > 1), strict=True)
     widths = [min(widest, max(_NARROWEST, *map(cell_len, column))) for column in columns]
     # Long names go on two lines, if that keeps all the columns in one block.
     if 2 * _NARROWEST <= (spare := WIDTH - sum(width + 1 for width in widths[1:])) < widths[0]:
         widths[0] = spare
-    blocks = [[0]]
-    for column in range(1, len(widths)):
+    names = names if sum(widths[:names]) + names + widest <= WIDTH else 1
+    blocks = [[*range(names)]]
+    for column in range(names, len(widths)):
         if sum(widths[c] + 1 for c in blocks[-1]) + widths[column] > WIDTH:
-            blocks.append([0])
+            blocks.append([*range(names)])
         blocks[-1].append(column)
     for block in blocks:
         for line in lines:
@@ -78,14 +86,16 @@ def _panel_lines(panel: Panel, parameters: Sequence[str]) -> Iterator[Line]:
     columns = zip(*(row.entries for row in panel.rows), strict=True)
     errors = [max((e.mcse for e in column if e.mcse), key=float, default="") for column in columns]
     if any(errors):
-        unit = "% " if panel.metric == "coverage" else " "
+        unit = "% " if panel.metric in PERCENT else " "
         yield ["MC error", *(error and error + unit for error in errors)]
 
 
-def _table_lines(shown: Table) -> Iterator[str]:
+def _table_lines(shown: Table, further: bool) -> Iterator[str]:
     yield from paragraph(shown.heading)
     yield from paragraph(shown.counts)
-    panels = [panel for panel in shown.panels if panel.metric != "abs_bias"]
+    panels = [
+        panel for panel in shown.panels + shown.further * further if panel.metric != "abs_bias"
+    ]
     yield from _grid([line for p in panels for line in _panel_lines(p, shown.parameters)])
     if shown.notes:
         yield ""
@@ -96,7 +106,22 @@ def _table_lines(shown: Table) -> Iterator[str]:
 def listing_lines(listing: Listing, widest: int = _WIDEST) -> list[str]:
     """A Listing as lines of text, in columns of at most `widest` characters."""
     note = ["", *paragraph(listing.note)] if listing.note else []
-    return [*paragraph(listing.heading), *_grid([listing.header, *listing.rows], widest), *note]
+    grid = _grid([listing.header, *listing.rows], widest, listing.names)
+    return [*paragraph(listing.heading), *grid, *note]
+
+
+def _first_rows(listing: Listing) -> list[str]:
+    if (left := len(listing.rows) - _MOST_ROWS) > 0:
+        note = f"{left:,} more rows are in the report. {listing.note}"
+        listing = replace(listing, rows=listing.rows[:_MOST_ROWS], note=note)
+    return listing_lines(listing)
+
+
+def _section_lines(section: Section) -> Iterator[str]:
+    for text in (section.heading, *section.paragraphs):
+        yield from paragraph(text)
+    for listing in section.listings:
+        yield from ("", *_first_rows(listing))
 
 
 def show(text: str) -> None:
@@ -110,11 +135,17 @@ def show(text: str) -> None:
 
 
 def print_tables(data: RunData) -> None:
-    """Print each study in the paper's four panels, and Table 2 if it was asked for."""
+    """Print each study, the paper's in its four panels, and Table 2 if it was asked for."""
     studies = average(data)
-    blocks = [list(_table_lines(table(averages, data.reference))) for averages in studies]
-    if any(averages.replicates > 1 for averages in studies):
-        blocks.append(paragraph(_KEY))
+    plain = [averages for averages in studies if not averages.study.settings]
+    blocks = [
+        list(_table_lines(table(a, data.reference), further=not (a.study.table or a.study.figure)))
+        for a in plain
+    ]
+    if any(averages.replicates > 1 for averages in plain):
+        blocks.append(paragraph(_KEY + _PAPER_KEY * any(a.study.table for a in plain)))
+    blocks += [list(_section_lines(grid_tables(grid, data.reference))) for grid in grids(studies)]
+    blocks += [_first_rows(calibration_listing(cells)) for cells in calibrated(studies)]
     if {"table2", "paper"} & set(data.requested) and (rows := times(studies)):
         blocks.append(listing_lines(times_listing(rows)))
     if blocks:

@@ -4,11 +4,14 @@ import json
 from pathlib import Path
 
 from experiments.report.averages import average
+from experiments.report.calibration import calibration_csv, calibration_files
 from experiments.report.contents import BIAS_PICTURE, COST_PICTURE, figure_path, gather
+from experiments.report.factors import factor_files
 from experiments.report.figures import figure_numbers
 from experiments.report.latex import tables_latex
 from experiments.report.markdown import readme, tables_markdown
 from experiments.report.page import page
+from experiments.report.paired import differences_csv
 from experiments.report.tables_csv import tables_csv
 from experiments.report.times import times, times_csv
 from experiments.store.run_data import RunData
@@ -19,8 +22,11 @@ def report_files(data: RunData) -> list[str]:
     names = ["tables.csv", "tables.md", "tables.tex", "report.html", "README.md", "manifest.json"]
     if any(study.table == 1 for study in data.studies):
         names.append("table2.csv")
-    if data.studies:
+    if any(len(study.methods) > 1 for study in data.studies):
+        names.append("differences.csv")
+    if data.studies and data.reference != "none":
         names += [BIAS_PICTURE, COST_PICTURE]
+    names += [*factor_files(data), *calibration_files(data)]
     return names + [figure_path(number) for number in figure_numbers(data)]
 
 
@@ -45,6 +51,9 @@ def write_report(data: RunData, folder: Path) -> list[Path]:
         "README.md": readme(contents, names + beside),
         "manifest.json": json.dumps(data.manifest, indent=2, ensure_ascii=False) + "\n",
         "table2.csv": times_csv(times(studies)),
+        "differences.csv": differences_csv(studies),
+        "calibration.csv": calibration_csv(studies),
+        **{picture.path: picture.png for part in contents.sections for picture in part.pictures},
         **{picture.path: picture.png for picture in (*contents.overview, *contents.figures)},
     }
     for name in names:

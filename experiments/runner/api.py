@@ -7,7 +7,7 @@ import re
 import shlex
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from experiments.runner import collect
 from experiments.runner.compute import compute, refuse_unserved
 from experiments.runner.failures import report_trouble
 from experiments.runner.manifest import arguments, manifest, without_path
-from experiments.runner.methods import MethodLike
+from experiments.runner.methods import Method, MethodLike, Methods, listed, method_list
 from experiments.runner.options import TIME_LIMIT, Options
 from experiments.runner.plan import Plan, make_plan, replicates_of
 from experiments.runner.progress import progress
@@ -59,12 +59,15 @@ def default_folder(studies: Sequence[StudyLike], options: Options) -> Path:
     return Path("runs", name + seed + reference)
 
 
-def plan_run(studies: Sequence[StudyLike], methods: Sequence[MethodLike], options: Options) -> Plan:
+def plan_run(
+    studies: Sequence[StudyLike], methods: Sequence[MethodLike | Method], options: Options
+) -> Plan:
     """Simulate the studies to learn what the run needs, and refuse what cannot work at all."""
     if not studies:
         raise InputError("name a study to run. `inla-bench list` shows the built-in ones")
     chosen = [(selected, replicates_of(selected.study, options)) for selected in select(studies)]
-    with progress("Data sets", sum(len(replicates) for _, replicates in chosen)) as advance:
+    total = sum(len(selected.study.cells) * len(replicates) for selected, replicates in chosen)
+    with progress("Data sets", total) as advance:
         plan = make_plan(chosen, methods, options, advance)
     refuse_unserved(plan)
     return plan
@@ -73,19 +76,24 @@ def plan_run(studies: Sequence[StudyLike], methods: Sequence[MethodLike], option
 def _filled(outline: RunData, plan: Plan, results: Results) -> RunData:
     compute(plan, results)
     scores, curves = collect.scores(plan, results), collect.curves(plan, results)
-    return dataclasses.replace(outline, scores=scores, curves=curves)
+    unscored = collect.unscored(plan, results)
+    return dataclasses.replace(outline, scores=scores, curves=curves, unscored=unscored)
 
 
 def execute(
-    studies: Sequence[StudyLike], methods: Sequence[MethodLike], options: Options, out: Path | None
+    studies: Sequence[StudyLike],
+    methods: Sequence[MethodLike | Method],
+    options: Options,
+    out: Path | None,
 ) -> Finished:
     """Run, and if there is a folder, continue from it and write the scores and the report."""
     plan = plan_run(studies, methods, options)
-    words = arguments(_named(studies), plan.methods if methods else (), options)
+    given = [method.text for method in plan.methods.values()] if methods else []
+    words = arguments(_named(studies), given, options)
     outline = RunData(
         studies=tuple(part.info for part in plan.parts),
         requested=tuple(dict.fromkeys(map(without_path, _named(studies)))),
-        reference="quadrature" if options.reference == "quadrature" else "mcmc",
+        reference="mcmc" if options.reference == "stored" else options.reference,
         manifest=manifest(words, options),
         scores=pd.DataFrame(columns=list(SCORE_TYPES)).astype(SCORE_TYPES),
         curves=pd.DataFrame(columns=list(CURVE_TYPES)).astype(CURVE_TYPES),
@@ -106,7 +114,7 @@ def execute(
 
 def replay(
     studies: Sequence[StudyLike],
-    methods: Sequence[MethodLike],
+    methods: Sequence[MethodLike | Method],
     options: Options,
     replicate: int,
     out: Path,
@@ -122,15 +130,10 @@ def replay(
     return collect.scores(plan, results)
 
 
-def listed(value: Any) -> list[Any]:
-    """One thing or several, as a list."""
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
 def run(
     studies: StudyLike | Iterable[StudyLike],
     *,
-    methods: MethodLike | Iterable[MethodLike] = (),
+    methods: Methods = (),
     replicates: int | None = None,
     seed: int = 0,
     reference: str = "stored",
@@ -152,11 +155,12 @@ def run(
     Args:
         studies: One or several of: a name from `inla-bench list`, a file.py, or a `Study`.
         methods: One or several to run in place of each study's own: a name such as
-            `copula(xi=10)`, `file.py:function`, or a function of a Model.
+            `copula(xi=10)`, `file.py:function`, `file.R:function`, or a function of a Model. The
+            keys of a mapping are labels for the tables, as is LABEL in `LABEL=M`.
         replicates: Data sets in each study, in place of its own number.
         seed: The seed from which the data sets' own seeds are derived.
         reference: What fits are scored against: `stored` (shipped chains, or else fresh ones),
-            `mcmc` (fresh chains) or `quadrature`.
+            `mcmc` (fresh chains), `quadrature`, or `none` for the truth alone.
         out: A folder to continue from, and to write the results and the report to. Nothing is
             saved without one.
         jobs: Worker processes; one for each core by default. 0 fits in this process.
@@ -176,7 +180,7 @@ def run(
         scheduler=scheduler,
     )
     folder = None if out is None else Path(out)
-    finished = execute(listed(studies), listed(methods), options, folder)
+    finished = execute(listed(studies), method_list(methods), options, folder)
     report_trouble(finished.plan, finished.results, folder)
     return finished.data.scores
 

@@ -116,6 +116,7 @@ def compute(
         time_limit=options.time_limit,
         version=code_version(),
         explain=explain,
+        draw_errors=options.draw_errors,
     )
     packed, fruitless = pickle.dumps(setup), 0
     with (

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from experiments.runner.collect import records
 from experiments.runner.manifest import arguments
-from experiments.runner.plan import Plan
-from experiments.runner.selection import Selected
+from experiments.runner.plan import Part, Plan
 from experiments.runner.user_code import Pickled
 from experiments.store.messages import counted, tell
 from experiments.store.results import Results
@@ -17,14 +16,15 @@ _SHOWN = 5
 """Failures that are printed in full. More would push the tables off the screen."""
 
 
-def replay_command(
-    plan: Plan, selected: Selected, replicate: int, method: str, out: Path | None
-) -> str:
+def replay_command(plan: Plan, part: Part, replicate: int, method: str, out: Path | None) -> str:
     """A command where one can name the study and method, and otherwise a Python expression."""
+    selected = part.selected
     options = dataclasses.replace(plan.options, replicates=None, jobs=None, scheduler=None)
     if selected.argument is None or isinstance(plan.methods[method].code, Pickled):
-        return f"in Python, the data set is study.model({replicate}, seed={options.seed})"
-    words = [*arguments([selected.argument], [method], options), "--replay", str(replicate)]
+        cell = "".join(f", {factor}={level!r}" for factor, level in part.info.settings.items())
+        return f"in Python, the data set is study.model({replicate}, seed={options.seed}{cell})"
+    words = arguments([selected.argument], [plan.methods[method].text], options)
+    words += ["--replay", str(replicate)]
     return shlex.join(words if out is None else [*words, "--out", str(out)])
 
 
@@ -34,11 +34,11 @@ def report_trouble(plan: Plan, results: Results, out: Path | None) -> None:
     first, warned, total = {}, [], 0
     for part, data_set, method, record in records(plan, results):
         total += 1
-        where = f"{method} on {part.info.name}, replicate {data_set.replicate}"
+        where = f"{method} on {part.info.key}, replicate {data_set.replicate}"
         if "error" in record:
             counts[part.info.name, method] += 1
             if (part.info.name, method) not in first:
-                command = replay_command(plan, part.selected, data_set.replicate, method, out)
+                command = replay_command(plan, part, data_set.replicate, method, out)
                 first[part.info.name, method] = (where, record["error"], command)
         elif "warnings" in record:
             warned.append(f"{where}: {record['warnings'][0]}")

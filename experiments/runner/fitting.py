@@ -6,19 +6,26 @@ import os
 import random
 import time
 import traceback
-from collections.abc import Callable, Hashable, Iterable
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core import event
 
-from experiments.metrics import against, summarise
+from experiments.metrics import Target, summarise, targets
+from experiments.runner.answers import Answer
+from experiments.runner.answers.noise import draws_of, rank, score_errors
+from experiments.runner.manifest import without_path
 from experiments.runner.methods import Method
+from experiments.runner.output import last_words
+from experiments.runner.r.session import session
 from experiments.runner.references import compile_sampler, quadrature_reference
 from experiments.runner.selection import Source
 from experiments.runner.tasks import Fit, Job, Record, Step
 from experiments.runner.user_code import describe, digest, own_fingerprint
+from experiments.studies.study import Simulate, split_simulated
 from inla_core import FitError, InputError, Model
 from inla_core.posterior import Posterior
 from reference_mcmc import Reference, reference_key, run_reference
@@ -27,6 +34,8 @@ Emit = Callable[[str, Any], None]
 
 _CURVE_POINTS = 241
 """Points on a drawn density: enough to look smooth at the width of a page."""
+_MOST_WARNINGS = 10
+"""Kept of one fit. A method can raise a different one at every iteration."""
 _WARM_UP_SECONDS = 60.0
 """Added to the limit of a warm-up, for imports. Numba's compiling is never counted."""
 
@@ -58,12 +67,13 @@ class Setup:
     version: str
     explain: bool = False
     """Whether a failure comes with the calls that led to it."""
+    draw_errors: bool = False
 
 
 def _cpu_seconds() -> float:
-    """Of this process, and of the programs that it has run."""
+    """Of this process, and of the programs that it has run or keeps running."""
     times = os.times()
-    return time.process_time() + times.children_user + times.children_system
+    return time.process_time() + times.children_user + times.children_system + session.seconds
 
 
 class _Compilation(event.Listener):
@@ -85,11 +95,35 @@ class _Compilation(event.Listener):
             self._emit("compiling", False)
 
 
-def _curves(posterior: Posterior, reference: Reference) -> dict[str, list[list[float]]]:
+class _Read(NamedTuple):
+    """A data set's reference, and its marginals of the parameters that are scored."""
+
+    whole: Reference
+    targets: dict[str, Target]
+
+
+def _ranks(
+    posterior: Posterior | Answer, truth: Mapping[str, float], reference: _Read | None, seed: int
+) -> dict[str, list[float]]:
+    """The rank of each true value in the posterior, and in the reference if there is one."""
+    ranks = {}
+    for name, value in truth.items():
+        draws = draws_of(posterior.marginal, posterior.model, name)
+        uniform = int(digest(seed, name)[:8], 16) / 16**8
+        ranks[name] = [rank(posterior.marginal(name), draws, value, uniform)]
+        if reference:
+            ranks[name].append(float(reference.targets[name].cdf(value)))
+    return ranks
+
+
+def _curves(posterior: Posterior | Answer, reference: Reference) -> dict[str, list[list[float]]]:
     """Each density, over both its own range and the reference's."""
     curves = {}
     for name in posterior.model.internal_parameters:
-        marginal, theirs = posterior.marginal(name), reference.internal_quantiles(name)
+        try:
+            marginal, theirs = posterior.marginal(name), reference.internal_quantiles(name)
+        except FitError:
+            continue  # A method need give only the parameters that are scored.
         low, high = marginal.quantile(np.array([0.0005, 0.9995]))
         own = np.linspace(low, high, _CURVE_POINTS)
         wide = np.linspace(theirs[0], theirs[-1], _CURVE_POINTS // 3)
@@ -110,8 +144,8 @@ class Fitter:
     def __init__(self, setup: Setup, emit: Emit):
         self._setup, self._emit = setup, emit
         self._compilation = _Compilation(emit)
-        self._studies: dict[str, Callable[[int], Model]] = {}
-        self._methods: dict[str, Callable[[Model], Posterior]] = {}
+        self._studies: dict[str, Simulate] = {}
+        self._methods: dict[str, Callable[[Model], Posterior | Answer]] = {}
         self._warm: set[Hashable] = set()
 
     def run(self, jobs: Iterable[Job]) -> None:
@@ -136,7 +170,7 @@ class Fitter:
         if self._setup.explain:
             with contextlib.suppress(OSError, ValueError):
                 faulthandler.enable()
-        self._methods = {label: method.load() for label, method in self._setup.methods.items()}
+        self._methods = {label: method.answering() for label, method in self._setup.methods.items()}
         self._studies = {name: source.load() for name, source in self._setup.studies.items()}
 
     def _failure(self, error: BaseException, prefix: str = "") -> Record:
@@ -149,11 +183,12 @@ class Fitter:
         keys, what = tuple(fit.key for fit in job.fits), "the simulation"
         try:
             self._emit("step", Step(keys, what, shared=True))
-            model = self._studies[job.study](job.seed)
+            with last_words():
+                model, _ = split_simulated(self._studies[job.study](job.seed, **job.settings or {}))
             if reference_key(model, job.ess) != job.data_key:
                 raise FitError("it gave two different data sets for one seed")
             what = "the reference"
-            reference = self._reference(job, model, keys)
+            reference = None if job.reference == b"" else self._reference(job, model, keys)
         except (Exception, SystemExit) as error:
             failure = self._failure(error, f"{what} failed: ") | {"shared": True}
             for key in keys:
@@ -166,7 +201,7 @@ class Fitter:
                 record = self._failure(error)
             self._emit("fit", (fit.key, record))
 
-    def _reference(self, job: Job, model: Model, keys: tuple[str, ...]) -> Reference:
+    def _reference(self, job: Job, model: Model, keys: tuple[str, ...]) -> _Read:
         line = job.reference
         if line is None:
             if self._setup.quadrature:
@@ -180,7 +215,8 @@ class Fitter:
             # Fits are scored against the stored form, as those of a later run will be.
             line = made.to_json().encode()
             self._emit("reference", (job.reference_key, line))
-        return Reference.from_json(line)
+        whole = Reference.from_json(line)
+        return _Read(whole, targets(whole, model, {n for fit in job.fits for n in fit.parameters}))
 
     def _prepare(self, job: Job, fit: Fit, model: Model) -> None:
         """Take what is paid only once out of the fit's time, and make its randomness repeatable."""
@@ -195,29 +231,43 @@ class Fitter:
         elif (shape := (fit.method, shape_of(model))) not in self._warm:
             limit = self._setup.time_limit + _WARM_UP_SECONDS
             self._emit("step", Step((fit.key,), "the first fit", limit, once=True))
-            self._methods[fit.method](model).summary()
+            method.load()(model).summary()
             self._warm.add(shape)
 
-    def _fit(self, job: Job, fit: Fit, model: Model, reference: Reference) -> Record:
+    def _fit(self, job: Job, fit: Fit, model: Model, reference: _Read | None) -> Record:
         self._prepare(job, fit, model)
         self._emit("step", Step((fit.key,), "the fit", self._setup.time_limit))
         started = _cpu_seconds() - self._compilation.seconds
-        posterior = self._methods[fit.method](model)
+        # Warnings are counted at the end of the run, and not printed a thousand times over.
+        with last_words(), warnings.catch_warnings(record=True) as raised:
+            posterior = self._methods[fit.method](model)
         # A posterior may put off its densities until they are asked for, and they are its work.
-        summaries = {name: summarise(posterior, name) for name in fit.parameters}
+        summaries = {name: summarise(posterior.marginal, model, name) for name in fit.parameters}
         seconds = _cpu_seconds() - self._compilation.seconds - started
         record: Record = {
-            "scores": against(summaries, reference, model),
+            "scores": {
+                name: reference.targets[name].score(summary) if reference else summary.numbers
+                for name, summary in summaries.items()
+            },
             "seconds": round(seconds, 7),
-            "used": str(posterior.method),
-            "flagged": bool(reference.flagged),
+            "used": without_path(str(posterior.method)),
+            "flagged": bool(reference and reference.whole.flagged),
         }
-        if posterior.warnings:
-            record["warnings"] = list(map(str, posterior.warnings))
-        if fit.curves:
-            record["curves"] = _curves(posterior, reference)
+        if said := [*posterior.warnings, *(warning.message for warning in raised)]:
+            record["warnings"] = list(dict.fromkeys(map(str, said)))[:_MOST_WARNINGS]
+        if fit.truth:
+            record["ranks"] = _ranks(posterior, fit.truth, reference, job.seed)
+        if reference and self._setup.draw_errors:
+            drawn = ((name, draws_of(posterior.marginal, model, name)) for name in fit.parameters)
+            record["errors"] = {
+                name: score_errors(draws, reference.targets[name])
+                for name, draws in drawn
+                if draws is not None
+            }
+        if reference and fit.curves:
+            record["curves"] = _curves(posterior, reference.whole)
         if self._setup.verdicts:
             self._emit("step", Step((fit.key,), "the verdict", self._setup.time_limit))
-            trusted = posterior.verdict().trusted
+            trusted = posterior.verdict().trusted if isinstance(posterior, Posterior) else None
             record["trusted"] = None if trusted is None else bool(trusted)
         return record

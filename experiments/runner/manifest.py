@@ -34,7 +34,8 @@ def arguments(studies: Sequence[str], methods: Iterable[str], options: Options) 
 
 def without_path(word: str) -> str:
     """A file's name in place of its absolute path, which a shared report must not show."""
-    return os.path.basename(word) if os.path.isabs(word) else word
+    label, equals, rest = word.partition("=") if not os.path.isabs(word) else ("", "", word)
+    return label + equals + os.path.basename(rest) if os.path.isabs(rest) else word
 
 
 def _processor() -> str:

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 from inla_core import InputError
 
-REFERENCE_KINDS = ("stored", "mcmc", "quadrature")
+REFERENCE_KINDS = ("stored", "mcmc", "quadrature", "none")
 TIME_LIMIT = 600.0
 """Seconds for one fit: far beyond any built-in method, so only a fit that hangs meets it."""
 MOST_REPLICATES = 1_000_000
@@ -34,6 +34,8 @@ class Options:
     retry_failed: bool = False
     jobs: int | None = None
     scheduler: str | None = None
+    draw_errors: bool = False
+    """Whether to record the Monte Carlo errors of scores that come from draws, as the gate does."""
 
     def __post_init__(self) -> None:
         vars(self).update(seed=_whole(self.seed, "the seed", -math.inf, math.inf))

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from experiments.runner import supervisor
 from experiments.runner.fitting import Fitter
+from experiments.runner.r.session import session
 from experiments.runner.tasks import Batch, Outcome
 
 Pool = Callable[[Iterable[Batch]], Iterator[Outcome]]
@@ -37,8 +38,11 @@ def this_process() -> Iterator[Pool]:
             outcome.seconds = time.perf_counter() - began
             yield outcome
 
-    with threadpool_limits(1):
-        yield pool
+    try:
+        with threadpool_limits(1):
+            yield pool
+    finally:
+        session.stop()
 
 
 @contextmanager

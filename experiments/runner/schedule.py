@@ -14,7 +14,7 @@ _LARGEST_BATCH = 256
 
 def _kind(job: Job) -> Hashable:
     """Jobs of one kind take about the same time."""
-    return job.study, job.reference is None, tuple(fit.method for fit in job.fits)
+    return job.study, job.design, job.reference is None, tuple(fit.method for fit in job.fits)
 
 
 class Schedule:

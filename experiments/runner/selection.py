@@ -2,13 +2,13 @@
 
 import difflib
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from experiments.runner.user_code import Code, Pickled
 from experiments.studies import BEYOND, STUDIES
-from experiments.studies.study import Study
-from inla_core import InputError, Model
+from experiments.studies.study import Simulate, Study
+from inla_core import InputError
 
 StudyLike = str | os.PathLike[str] | Study
 
@@ -48,7 +48,7 @@ class Source:
     name: str
     code: Code | Pickled | None = None
 
-    def load(self) -> Callable[[int], Model]:
+    def load(self) -> Simulate:
         """The study's `simulate`, running the user's file if this process has not."""
         if isinstance(self.code, Pickled):
             return self.code.load()

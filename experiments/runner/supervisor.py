@@ -13,6 +13,7 @@ import time
 from dataclasses import replace
 from typing import IO, cast
 
+from experiments.runner.output import READ_BACK, Relay
 from experiments.runner.tasks import Batch, Job, Outcome, Record, Step
 
 _ONE_THREAD = dict.fromkeys(
@@ -45,6 +46,7 @@ class Child:
     """A process that fits, and a thread that ends it when its step outlasts the limit."""
 
     def __init__(self) -> None:
+        self._relay = Relay()
         # Its own session keeps Ctrl-C from it, and lets us end the programs that a method starts.
         self.process = subprocess.Popen(
             [
@@ -57,7 +59,8 @@ class Child:
             ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
+            stderr=self._relay.file,
+            env=os.environ | _ONE_THREAD | {READ_BACK: str(self._relay.file and os.getpid())},
             start_new_session=True,
         )
         self._input = cast(IO[bytes], self.process.stdin)
@@ -73,6 +76,7 @@ class Child:
         step, spent = self.step, 0.0
         while self.process.poll() is None and not self.timed_out:
             time.sleep(_TICK)
+            self._relay.copy()
             if self.step is not step:
                 step, spent = self.step, 0.0
             elif not self._paused:
@@ -91,6 +95,7 @@ class Child:
         if self.process.poll() is None:
             self._kill()
         self.process.wait()
+        self._relay.close()
         for pipe in (self._input, self._output):
             with contextlib.suppress(OSError):
                 pipe.close()
@@ -108,6 +113,7 @@ class Child:
                     outcome.seconds += 0.0 if self.step.once else now - began
                     self.step, began = value or Step((), "waiting", _IDLE_SECONDS), now
                     if kind == "done":
+                        self._relay.copy(empty=True)
                         return True
                 elif kind == "compiling":
                     self._paused = value

@@ -1,6 +1,7 @@
 """What passes between the client, a supervisor and its child."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ class Fit(NamedTuple):
     method: str
     parameters: tuple[str, ...]
     curves: bool
+    truth: Mapping[str, float] | None = None
+    """The true values that came with the data set, whose ranks are wanted."""
 
 
 class Job(NamedTuple):
@@ -30,8 +33,10 @@ class Job(NamedTuple):
     data_key: str
     reference_key: str
     reference: bytes | None
-    """The stored reference, or None if it has to be made."""
+    """The stored reference, or None if it has to be made. Empty in a run without references."""
     fits: tuple[Fit, ...]
+    settings: Mapping[str, Any] | None = None
+    """The levels of its study's factors."""
 
 
 @dataclass(frozen=True)

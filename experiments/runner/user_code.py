@@ -11,6 +11,7 @@ import importlib.abc
 import importlib.util
 import inspect
 import pickle
+import subprocess
 import sys
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,6 +25,8 @@ from typing import Any, NamedTuple
 from inla_core import FitError, InputError
 
 _OWN_PACKAGES = ("inla_core", "reference_mcmc", "experiments")
+_LONGEST_MESSAGE = 500
+"""Characters. A message is stored with every fit that it fails."""
 
 
 def digest(*parts: object) -> str:
@@ -43,11 +46,23 @@ def own_fingerprint(name: str) -> str:
     return digest(*(path.read_bytes().replace(b"\r\n", b"\n") for path in paths))
 
 
+def _program_failure(error: subprocess.CalledProcessError) -> str:
+    """The program's name and the end of what it printed, without its command line's paths."""
+    words = error.cmd if isinstance(error.cmd, list | tuple) else str(error.cmd).split()
+    printed = error.stderr or error.output or ""
+    printed = printed.decode(errors="replace") if isinstance(printed, bytes) else printed
+    said = " ".join(printed.split())[-_LONGEST_MESSAGE:]
+    ending = f"{Path(str(words[0])).name} ended with exit status {error.returncode}"
+    return f"{ending}: {said}" if said else ending
+
+
 def describe(error: BaseException) -> str:
     """One line on an error, with its place in the user's code but no path of this machine."""
-    text = " ".join(str(error).split())[:500]
+    text = " ".join(str(error).split())[:_LONGEST_MESSAGE]
     if isinstance(error, InputError | FitError):
         return text
+    if isinstance(error, subprocess.CalledProcessError):
+        text = _program_failure(error)
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [frame for frame in frames if frame.filename in _finder.paths] or frames
     place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""

@@ -13,7 +13,8 @@ from filelock import FileLock, Timeout
 from experiments.store.files import read_record, write_whole
 from inla_core import InputError
 
-FORMAT = 1
+FORMATS = {"run": 2, "report": 1}
+"""The newest format of each kind of folder. An older run keeps its own until it is continued."""
 RECORDS = {"run": "run.json", "report": ".inla-bench-report.json"}
 """The name of the JSON record in each kind of folder."""
 _LOCK, _STAGING = ".inla-bench.lock", ".inla-bench.partial"
@@ -24,9 +25,10 @@ class Folder:
 
     def __init__(self, path: Path, kind: str):
         self.path, self._record_path = path, path / RECORDS[kind]
-        self.record: dict[str, Any] = {"kind": f"inla-bench {kind}", "format": FORMAT, "files": []}
+        self.record: dict[str, Any] = {"kind": f"inla-bench {kind}", "format": FORMATS[kind]}
+        self.record["files"] = []
         if os.path.lexists(self._record_path):
-            self.record |= read_record(self._record_path, kind, FORMAT)
+            self.record |= read_record(self._record_path, kind, FORMATS[kind])
 
     def update(self, **fields: Any) -> None:
         """Set these fields of the record, on disk too."""

@@ -1,6 +1,8 @@
 """The fits and references made so far, each under the key of what made it."""
 
 import json
+import sys
+from array import array
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,14 @@ Record = dict[str, Any]
 
 Slot = tuple[str, int, str]
 """A study, a replicate and a method."""
+
+
+def _compact(record: Record) -> Record:
+    """The record with its scores in arrays, which take a third of the room of lists of floats."""
+    if "scores" not in record:
+        return record
+    scores = {sys.intern(name): array("d", row) for name, row in record["scores"].items()}
+    return {sys.intern(field): value for field, value in record.items()} | {"scores": scores}
 
 
 class Results:
@@ -34,7 +44,8 @@ class Results:
         for line in self._journals[FITS]:
             record = json.loads(line)
             self.slots.add((record.pop("study"), record.pop("replicate"), record.pop("method")))
-            self.fits[record.pop("key")] = record
+            key = record.pop("key")
+            self.fits[key] = _compact(record)
         for line in self._journals[REFERENCES]:
             self.references[line.split(b'"', 4)[3].decode()] = line
         for journal in self._journals.values():
@@ -58,7 +69,7 @@ class Results:
                 for key, (study, replicate, method), record in fits
             )
         self.references |= references
-        self.fits |= {key: record for key, _, record in fits}
+        self.fits |= {key: _compact(record) for key, _, record in fits}
 
     def close(self) -> None:
         for journal in self._journals.values():

@@ -19,7 +19,7 @@ def _study(table: int, setting: str) -> Study:
         simulate=design,
         replicates=200,
         parameters=INTERCEPT_COLUMNS,
-        truth=design.truth,
+        truth={name: design.truth[name] for name in INTERCEPT_COLUMNS},
         table=table,
         methods=INTERCEPT_METHODS,
         chosen=("1 trial in each row",),

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,8 +89,8 @@ class Sampled(Tabulated):
     """The marginal of some draws: their own moments and quantiles, and a smoothed density."""
 
     def __init__(self, draws: Floats):
-        weights = np.full(len(draws), 1 / len(draws))
-        super().__init__(np.sort(draws), weights, lambda: _kernel_table(draws, weights))
+        self.draws, weights = draws, np.full(len(draws), 1 / len(draws))
+        super().__init__(np.sort(draws), weights, partial(_kernel_table, draws, weights))
         self.sd *= math.sqrt(len(draws) / (len(draws) - 1))
 
     def _quantile(self, p: Floats) -> Floats:
@@ -102,7 +102,7 @@ class Sampled(Tabulated):
 
 def smoothed(values: Floats, weights: Floats) -> Tabulated:
     """Weighted points, with a kernel density that keeps their mean and variance."""
-    return Tabulated(values, weights, lambda: _kernel_table(values, weights))
+    return Tabulated(values, weights, partial(_kernel_table, values, weights))
 
 
 @kernel

@@ -24,8 +24,10 @@ class Rescaled(Marginal):
 
     def __init__(self, internal: Tabulated, scale: Scale, tail: float):
         self._internal, self._scale = internal, scale
-        mean, sd = moments(scale.forward(internal.points), internal.weights)
-        self.mean, self.sd = scale.existing(mean, sd, tail)
+        # A very wide log precision has a variance beyond the range of floats.
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean, sd = moments(scale.forward(internal.points), internal.weights)
+        self.mean, self.sd = scale.existing(mean, np.inf if np.isinf(mean) else sd, tail)
 
     def _quantile(self, p: Floats) -> Floats:
         return self._scale.forward(self._internal._quantile(p if self._scale.increasing else 1 - p))

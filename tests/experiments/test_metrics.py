@@ -2,11 +2,14 @@ import math
 
 import pytest
 from scipy import stats
+from scipy.integrate import quad
 
 from experiments.metrics import score
+from experiments.runner.references import quadrature_reference
+from experiments.runner.tasks import Job
 from experiments.store.shipped import find_reference
 from experiments.studies import STUDIES
-from inla_core import FitError
+from inla_core import FitError, fit
 from inla_core.posterior import Posterior
 
 
@@ -51,3 +54,24 @@ def test_a_fixed_effect_that_is_not_finite_is(value):
     broken.marginal("t").mean = value
     with pytest.raises(FitError, match="posterior of t is not finite"):
         score(broken, normal(model, 0, 1), ["t"])
+
+
+def test_shape_scores_against_their_integrals_and_stored_quantiles():
+    model = STUDIES["binary"].model(0)
+    heavy = stats.t(4, scale=2**-0.5)
+    student = Posterior.from_marginals(model, dict.fromkeys(model.internal_parameters, heavy))
+    (row,) = score(student, normal(model, 0, 1), ["t"])
+    distance = (
+        2 * quad(lambda x: abs(heavy.cdf(x) - stats.norm.cdf(x)), 0, 200, points=[1, 2, 9])[0]
+    )
+    # The outer 0.1% is beyond the stored quantiles, and holds 3% of this distance.
+    assert row["wasserstein"] == pytest.approx(distance, rel=0.04)
+    assert row["tail"] == pytest.approx(2 * stats.norm.cdf(heavy.ppf(0.005)), abs=5e-5)
+
+    # The stored form gives what the posterior that it was made from gives, on every scale.
+    stored = quadrature_reference(model, Job("", "", 0, 0, 1000, "", "", None, ()))
+    plain, exact = (fit(model, method=method) for method in ("laplace", "quadrature"))
+    for one, other in zip(
+        *(score(plain, r, model.parameters) for r in (stored, exact)), strict=True
+    ):
+        assert one == pytest.approx(other, abs=2e-4)

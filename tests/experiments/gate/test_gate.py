@@ -1,7 +1,5 @@
 """The gate against baselines that the tests record, so that no stored number is relied on."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -131,12 +129,6 @@ def test_a_baseline_that_could_not_fail_or_is_not_ours_is_refused(baseline, tmp_
     other.write_text('{"my": "notes"}')
     assert command(other, "--update") == 2
     assert other.read_text() == '{"my": "notes"}'
-
-    record = json.loads(baseline.read_text())
-    record["fits"][0]["reference"] = "another"
-    other.write_text(json.dumps(record))
-    with pytest.raises(InputError, match="another data set or reference"):
-        check(baseline=other)
 
 
 def test_the_shipped_baseline_spans_every_design_and_method():

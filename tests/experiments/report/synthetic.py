@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 from experiments.store.run_data import CURVE_TYPES, HISTOGRAM, SCORE_TYPES, RunData, StudyInfo
 from experiments.studies import STUDIES
+from experiments.studies.study import settings_text
 
 BIASES = {"laplace": -0.4, "copula": 0.05, "ep": -0.02, "auto": 0.0}
 MANIFEST = {
@@ -21,7 +22,9 @@ MANIFEST = {
 def info(name, replicates=20, /, **changes):
     """A built-in study, with no more data sets than `replicates`."""
     study = STUDIES[name]
-    fields = {field.name: getattr(study, field.name) for field in dataclasses.fields(StudyInfo)}
+    fields = {
+        f.name: vars(study)[f.name] for f in dataclasses.fields(StudyInfo) if f.name in vars(study)
+    }
     return StudyInfo(**fields | {"replicates": min(replicates, study.replicates)} | changes)
 
 
@@ -53,6 +56,12 @@ def _scores(study, biases, random):
         seconds=0.001 * (1 + rows["replicate"]) * (1 + rows["method"].map(study.methods.index)),
         used=rows["method"].replace("auto", "quadrature"),
         trusted=None,
+        wasserstein=np.abs(bias) + 0.03,
+        tail=0.01,
+        truth=rows["parameter"].map(study.truth),
+        truth_rank=np.nan,
+        reference_rank=np.nan,
+        settings=settings_text(study.settings),
     )
 
 
@@ -90,7 +99,7 @@ def where(data, method, replicates=None, parameter=None):
 
 def fail(data, method, replicates=None, error="it broke"):
     chosen = where(data, method, replicates)
-    numbers = [name for name, kind in SCORE_TYPES.items() if kind == "float64"]
+    numbers = [name for name, kind in SCORE_TYPES.items() if kind == "float64" and name != "truth"]
     data.scores.loc[chosen, numbers] = np.nan
     data.scores.loc[chosen, ["failed", "error", "used"]] = [True, error, ""]
     return dataclasses.replace(data, curves=data.curves[data.curves["method"] != method])

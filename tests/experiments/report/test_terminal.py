@@ -47,8 +47,8 @@ def test_many_long_and_wide_names_still_fit_and_lose_nothing(capsys):
     methods = ("x" * 120 + ".py:f", "\x1b[2J")
     study = info("crossed", title="long " * 50, parameters=parameters, methods=methods, truth={})
     text = printed(run(study), capsys)
-    assert all(text.count(f"{name} ") + text.count(f"{name}\n") == 4 for name in parameters[:20])
-    assert text.count("効") == 4 * 30
+    assert all(text.count(f"{name} ") + text.count(f"{name}\n") == 6 for name in parameters[:20])
+    assert text.count("効") == 6 * 30
     assert "\x1b" not in text
 
 

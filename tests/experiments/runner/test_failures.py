@@ -122,7 +122,7 @@ def test_compiling_counts_neither_against_the_limit_nor_as_time(bench):
             time.sleep(3)
             while time.process_time() < started + 0.5:
                 pass
-        return {name: np.arange(10.0) for name in model.internal_parameters}
+        return {name: np.arange(200.0) for name in model.internal_parameters}
 
     scores = experiments.run("binary", methods=compiling, replicates=1, time_limit=2, jobs=1)
     assert not scores["failed"].any()

@@ -70,7 +70,7 @@ def test_a_changed_module_beside_the_method_is_seen(bench):
     (bench.path / "mine.py").write_text(
         "def method(model):\n"
         "    from beside import CENTRE\n"
-        "    return dict.fromkeys(model.internal_parameters, [CENTRE - 1, CENTRE + 1])\n"
+        "    return dict.fromkeys(model.internal_parameters, [CENTRE - 1, CENTRE + 1] * 16)\n"
     )
     assert run(methods="mine.py:method")["mean"].iloc[-1] == 1
     bench.edit("beside.py", "1", "2")
@@ -79,7 +79,7 @@ def test_a_changed_module_beside_the_method_is_seen(bench):
 
 def test_a_function_is_keyed_by_the_values_that_it_holds(bench):
     def centred(centre):
-        return lambda model: dict.fromkeys(model.internal_parameters, [centre - 1, centre + 1])
+        return lambda model: dict.fromkeys(model.internal_parameters, [centre - 1, centre + 1] * 16)
 
     assert [run(methods=centred(c))["mean"].iloc[-1] for c in (1, 2)] == [1, 2]
 

@@ -11,7 +11,7 @@ import pytest
 import experiments
 import inla_core
 from experiments.cli import main
-from experiments.runner.methods import Method, resolve_method
+from experiments.runner.methods import Method
 from experiments.runner.schedule import Schedule
 from experiments.runner.selection import select
 from experiments.runner.tasks import Job, Outcome
@@ -83,8 +83,8 @@ def test_fresh_chains_in_two_workers_judge_chains_with_another_seed(bench, capsy
 
 def test_a_method_may_return_a_data_frame():
     model = STUDIES["binary"].model(0)
-    frame = pd.DataFrame(dict.fromkeys(model.internal_parameters, [-2.0, 0.0]))
-    posterior = resolve_method(lambda model: frame)(model)
+    frame = pd.DataFrame(dict.fromkeys(model.internal_parameters, [-2.0, 0.0] * 16))
+    posterior = Method.of(lambda model: frame).load()(model)
     assert posterior.marginal("sd[id]").mean == pytest.approx((np.e + 1) / 2)
 
 
@@ -146,7 +146,7 @@ def test_a_package_and_a_study_file_travel_as_their_text(bench):
     package = bench.path / "my_lab"
     package.mkdir()
     (package / "__init__.py").touch()
-    (package / "numbers_used.py").write_text("DRAWS = [2.0, 4.0]")
+    (package / "numbers_used.py").write_text("DRAWS = [2.0, 4.0] * 16")
     (package / "fits.py").write_text(
         "from . import numbers_used\n"
         "def fit(model): return dict.fromkeys(model.internal_parameters, numbers_used.DRAWS)"

@@ -4,9 +4,11 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from scipy import stats
 
-from experiments import load_run
+from experiments import check, load_run, run
 from experiments.cli import main
 from experiments.gate.baseline import Baseline
 from experiments.store.journal import Journal
@@ -89,3 +91,24 @@ def test_a_journal_cut_anywhere_gives_only_whole_lines_and_can_be_continued(tmp_
         journal.append([b"new"])
         journal.close()
         assert list(journal) == [*kept, b"new"] and not journal.damaged
+
+
+def test_what_a_run_folder_lacks_is_absent_until_it_is_continued(files, capsys):
+    before = load_run(files / "run")
+    assert before[["wasserstein", "tail"]].isna().all(axis=None) and before["truth"].notna().all()
+    assert main(["report", str(files / "run")]) == 0
+    assert "Absent: wasserstein and tail" in capsys.readouterr().out
+    assert {"rmse", "tail"} & set(pd.read_csv(files / "run/tables.csv")["metric"]) == {"rmse"}
+
+    options = {"replicates": 3, "reference": "quadrature", "jobs": 0, "out": files / "run"}
+    after = run("minimal", methods="laplace", **options)
+    assert after["wasserstein"].notna().all() and load_run(files / "run").equals(after)
+    assert after["mean"][:2].tolist() == pytest.approx(before["mean"][:2].tolist(), abs=0.01)
+
+
+def test_a_baseline_passes_without_the_scores_that_it_lacks(files):
+    result = check(baseline=files / "baseline.json", jobs=0)
+    assert (result.fits, result.absent) == (3, 3)
+    with pytest.raises(AssertionError, match="FURTHER"):
+        shifted = {"laplace": lambda model: dict.fromkeys(model.internal_parameters, stats.norm())}
+        check(shifted, baseline=files / "baseline.json", jobs=0)
