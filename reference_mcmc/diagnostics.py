@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inla_core.numerics.arrays import Floats
-from reference_mcmc.engine import load_libraries
+from reference_mcmc.libraries import load_libraries
 
 R_HAT_LIMIT = 1.01
 """As Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) recommend."""

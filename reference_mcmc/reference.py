@@ -15,8 +15,9 @@ from inla_core import InputError, Model
 from inla_core.model.scales import SCALES, split_name
 from inla_core.numerics.arrays import Floats
 from reference_mcmc.diagnostics import monte_carlo_errors
+from reference_mcmc.engine import seed_from
 from reference_mcmc.key import reference_key
-from reference_mcmc.sampling import sample_to_bar, seed_from
+from reference_mcmc.sampling import sample_to_bar
 
 FORMAT = 1
 
@@ -150,7 +151,8 @@ def run_reference(model: Model, ess: int, design: str = "", replicate: int = 0) 
         bins={name: _bins(draws) for name, draws in internal.items() if ess >= _HISTOGRAM_ESS},
         diagnostics={
             **{name: round(value, 5) for name, value in asdict(outcome.diagnostics).items()},
-            **asdict(outcome.chains.settings),
+            **asdict(outcome.settings),
+            "chains": len(outcome.chains),
             "tries": outcome.tries,
             "parameterisation": outcome.parameterisation,
         },

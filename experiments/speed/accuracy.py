@@ -13,7 +13,7 @@ from experiments.store.messages import tell
 from experiments.studies.intercepts import TABLE1
 from inla_core import Model, Posterior
 from inla_core.methods import METHODS, method_named
-from reference_mcmc.sampling import short_chains
+from reference_mcmc.method import short_chains
 
 ERROR = "absolute bias, in posterior sd"
 NUTS = "NUTS, 4 × "

@@ -1,59 +1,140 @@
-"""Each kind of term: its effects as a function of noise, and their density with the Jacobian.
+"""Each kind of term: its effects as a function of noise, and their density with its Jacobian."""
 
-A piece takes, for each effect, the `noise` in which the chains move and the `pull` of its Gaussian
-stand-in; the term's part of θ; the stand-in's `information`; and the number of levels.
-`coordinates.py` explains the stand-ins.
-"""
+import math
+from collections.abc import Callable
+from operator import mul
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pytensor.tensor as pt
 
 from inla_core import AR1, Grouped
-from reference_mcmc.densities.priors import normal, regression
+from inla_core.model.terms import Term
+from inla_core.numerics.arrays import Floats
+from reference_mcmc.densities.priors import normal, regressions
 from reference_mcmc.densities.private import Tensor, once
+from reference_mcmc.eigenbases import Basis, basis_of
 
 Effects = tuple[list[Tensor], Tensor]
+
+
+class StandIn(NamedTuple):
+    """A term's noise and its Gaussian stand-in (see `stand_ins.py`), as vectors over the levels.
+
+    Attributes:
+        noise: For each effect, the coordinates in which the chains move.
+        information: The lower triangle of the stand-in's precision, row by row.
+        pull: For each effect, its linear part.
+    """
+
+    noise: list[Tensor]
+    information: list[list[Tensor]]
+    pull: list[Tensor]
+
+
+class Piece(NamedTuple):
+    """One kind of term.
+
+    Attributes:
+        arrays: From a term to the arrays of its structure. They are data to the compiled model,
+            which may depend on their shapes.
+        effects: From the term, its part of θ, its stand-in and those arrays, to a vector over the
+            levels for each effect, and the log density of the noise.
+    """
+
+    arrays: Callable[[Any], dict[str, Floats]]
+    effects: Callable[[Any, list[Tensor], StandIn, Tensor], Effects]
 
 
 def _spread(precision: Tensor) -> Tensor:
     return once(1 / once(pt.sqrt(precision)))
 
 
-def _grouped(noise: Tensor, theta: Tensor, information: Tensor, pull: Tensor, size: int) -> Effects:
-    """u = P⁻¹ pull + chol(P)⁻ᵀ noise for each level, with P = prior precision + information."""
-    first_sd = pt.exp(-theta[0] / 2)
-    if len(noise) == 1:
-        spread = _spread(pt.exp(theta[0]) + information[0])
-        effect = once((pull[0] * spread + noise[0]) * spread)
-        return [effect], normal(effect, 0.0, first_sd) + pt.sum(pt.log(spread))
-    slope, residual = regression(theta)
-    slope, tight = once(slope), once(pt.exp(residual))
-    second_spread = _spread(tight + information[2])
-    link = once((information[1] - slope * tight) * second_spread)
-    first_spread = _spread(once(pt.exp(theta[0]) + slope**2 * tight) + information[0] - link**2)
-    second_pull = pull[1] * second_spread
-    first = once(((pull[0] - link * second_pull) * first_spread + noise[0]) * first_spread)
-    second = once((second_pull - link * first + noise[1]) * second_spread)
-    density = normal(first, 0.0, first_sd) + normal(second, slope * first, pt.exp(-residual / 2))
-    return [first, second], density + pt.sum(pt.log(first_spread * second_spread))
+def _grouped(term: Grouped, theta: list[Tensor], stand_in: StandIn, own: Tensor) -> Effects:
+    """u = P⁻¹ pull + chol(P)⁻ᵀ noise for each level, with Cholesky's steps written out."""
+    width, pull = len(term.effects), list(stand_in.pull)
+    slopes, residuals = regressions(theta, width)
+    # The prior precision is Σᵢ tightᵢ rᵢrᵢᵀ, where rᵢᵀu is effect i less its regression.
+    tight = [once(pt.exp(residual)) for residual in residuals]
+    rows = [[*(-slope for slope in each), 1.0] for each in slopes]
+    precision = [
+        [
+            once(sum(tight[i] * rows[i][a] * rows[i][b] for i in range(a, width))) + information
+            for b, information in enumerate(stand_in.information[a])
+        ]
+        for a in range(width)
+    ]
+    spreads, links = {}, {}
+    for last in reversed(range(width)):
+        spreads[last] = spread = _spread(precision[last][last])
+        links[last] = link = [once(entry * spread) for entry in precision[last][:last]]
+        pull[last] = pull[last] * spread
+        for a in range(last):
+            pull[a] = pull[a] - link[a] * pull[last]
+            precision[a] = [entry - link[a] * link[b] for b, entry in enumerate(precision[a])]
+    effects: list[Tensor] = []
+    density = pt.sum(pt.log(math.prod(spreads.values())))
+    for a, noise in enumerate(stand_in.noise):
+        effect = once((pull[a] + noise - sum(map(mul, links[a], effects))) * spreads[a])
+        density += normal(effect, sum(map(mul, slopes[a], effects)), pt.exp(-residuals[a] / 2))
+        effects.append(effect)
+    return effects, density
 
 
-def _ar1(noise: Tensor, theta: Tensor, information: Tensor, pull: Tensor, size: int) -> Effects:
+def _series(term: AR1) -> dict[str, Floats]:
+    """Which levels follow another, and the lags that span the longest series."""
+    follows = np.ones(len(term.levels))
+    follows[term.starts[:-1]] = 0.0
+    return {"follows": follows, "lags": 2 ** np.arange(np.log2(np.diff(term.starts).max()))}
+
+
+def _ar1(term: AR1, theta: list[Tensor], stand_in: StandIn, own: Tensor) -> Effects:
     """uₜ is drawn towards ρuₜ₋₁ by the prior and towards its data by their information."""
-    cor, marginal_sd = pt.tanh(theta[1] / 2), pt.exp(-theta[0] / 2)
-    shrink = np.arange(size) > 0
-    sd = marginal_sd / pt.switch(shrink, pt.cosh(theta[1] / 2), 1.0)
-    spread = _spread(sd**-2 + information[0])
-    effect = (pull[0] * spread + noise[0]) * spread
+    cor = pt.tanh(theta[1] / 2) * own["follows"]
+    sd = once(pt.exp(-theta[0] / 2) / (1 + own["follows"] * (pt.cosh(theta[1] / 2) - 1)))
+    spread = _spread(sd**-2 + stand_in.information[0][0])
+    effect = (stand_in.pull[0] * spread + stand_in.noise[0]) * spread
     carry = cor * (spread / sd) ** 2
-    # The recursion uₜ += carryₜ uₜ₋₁, in log₂(size) vector steps.
-    lag = 1
-    while lag < size:
+    # The recursion uₜ += carryₜ uₜ₋₁, in log₂(length) vector steps.
+    for lag in map(int, _series(term)["lags"]):
         effect = pt.inc_subtensor(effect[lag:], carry[lag:] * effect[:-lag])
         carry = pt.set_subtensor(carry[lag:], carry[lag:] * carry[:-lag])
-        lag *= 2
-    mean = pt.concatenate([pt.zeros(1), cor * effect[:-1]])
+    mean = cor * pt.concatenate([pt.zeros(1), effect[:-1]])
     return [effect], normal(effect, mean, sd) + pt.sum(pt.log(spread))
 
 
-TERMS = {Grouped: _grouped, AR1: _ar1}
+def _eigenbasis(term: Term) -> dict[str, Floats]:
+    factors, variances = cast(Basis, basis_of(term))
+    return {"sds": np.sqrt(variances), **dict(zip(("down", "across"), factors, strict=False))}
+
+
+def _in_basis(sds: Tensor, stand_in: StandIn, own: Tensor) -> Effects:
+    """Effects V c, whose coefficients c are standard normal variables times `sds`."""
+    spread = _spread(1 + stand_in.information[0][0] * sds**2)
+    standard = once((stand_in.pull[0] * sds * spread + stand_in.noise[0]) * spread)
+    coefficients = once(sds * standard)
+    if "across" in own:
+        coefficients = pt.dot(coefficients.reshape((own["down"].shape[0], -1)), own["across"].T)
+    effect = pt.dot(own["down"], coefficients).ravel()
+    return [effect], normal(standard, 0.0, 1.0) + pt.sum(pt.log(spread))
+
+
+def _intrinsic(term: Term, theta: list[Tensor], stand_in: StandIn, own: Tensor) -> Effects:
+    """A random walk or a `besag` field, with the covariance σ² K⁺/g."""
+    return _in_basis(once(pt.exp(-theta[0] / 2) * own["sds"]), stand_in, own)
+
+
+def _bym2(term: Term, theta: list[Tensor], stand_in: StandIn, own: Tensor) -> Effects:
+    """The covariance σ²(φ K⁺/g + (1 − φ) I), which is diagonal in the same basis."""
+    variances = pt.sigmoid(theta[1]) * own["sds"] ** 2 + pt.sigmoid(-theta[1])
+    return _in_basis(once(pt.exp(-theta[0] / 2) * once(pt.sqrt(variances))), stand_in, own)
+
+
+TERMS = {
+    "grouped": Piece(lambda term: {}, _grouped),
+    "ar1": Piece(_series, _ar1),
+    "rw1": Piece(_eigenbasis, _intrinsic),
+    "rw2": Piece(_eigenbasis, _intrinsic),
+    "besag": Piece(_eigenbasis, _intrinsic),
+    "bym2": Piece(_eigenbasis, _bym2),
+}

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from reference_mcmc.engine import load_libraries
+from reference_mcmc.libraries import load_libraries
 
 pytestmark = pytest.mark.chains
 

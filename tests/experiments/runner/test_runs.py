@@ -21,7 +21,7 @@ from experiments.store.finished import read_run
 from experiments.store.run_data import HISTOGRAM, SCORE_TYPES
 from experiments.store.shipped import find_reference
 from experiments.studies import STUDIES
-from reference_mcmc.engine import load_libraries
+from reference_mcmc.libraries import load_libraries
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

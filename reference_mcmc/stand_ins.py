@@ -1,0 +1,109 @@
+"""Gaussian stand-ins for the likelihood, by which the chains centre and scale random effects.
+
+Near a pilot's mean, a level's effects u have a likelihood of about exp(pullᵀu − ½ uᵀHu), with H its
+`information`. With their prior precision Q(θ), and P = Q + H, the chains move in the `noise` of
+
+    u = P⁻¹ pull + chol(P)⁻ᵀ noise
+
+With no information this is the non-centred parameterisation, and with much it is the centred one,
+level by level. The pull falls as the fixed effects explain more, by `coupling` × β. A smooth or a
+map has the coefficients of its eigenbasis in the place of levels.
+
+With several terms, the one with the most levels is the inner one, such as families in villages.
+Its pull also follows the other terms' effects. They in turn count only the information that is
+left when the inner effects are free to adjust. For nested factors these are the exact conditional
+distributions under the stand-ins.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from inla_core import Grouped, Model
+from inla_core.model.terms import Term
+from inla_core.numerics.arrays import Floats
+from inla_core.posterior import Draws
+from reference_mcmc.eigenbases import basis_of
+
+STAND_INS = ("information", "pull", "coupling", "inner_weight")
+"""How the names of their arrays begin."""
+
+
+def inner_term(model: Model) -> int | None:
+    """The number of the inner term. There is none without a grouped term and one more."""
+    sizes = {n: len(t.levels) for n, t in enumerate(model.terms) if isinstance(t, Grouped)}
+    return max(sizes, key=sizes.__getitem__) if sizes and len(model.terms) > 1 else None
+
+
+def stand_ins(model: Model, draws: Draws) -> dict[str, Floats]:
+    """The stand-ins' arrays, from the likelihood's derivatives averaged over these draws."""
+    weight, score = _linearised(model, draws)
+    fixed, theta = draws.fixed.mean(axis=0), draws.theta.mean(axis=0)
+    means = [effects.mean(axis=0) for effects in draws.effects]
+    designs, inner = [_design(term) for term in model.terms], inner_term(model)
+    arrays = {"inner_weight": weight, "usual_theta": theta}
+    if inner is not None:
+        weighted = designs[inner].T * weight
+        term = model.terms[inner]
+        precisions = np.exp(theta[model.theta_spans[inner]][: len(term.effects)])
+        blocks = _blocks(weighted @ designs[inner], term) + np.diag(precisions)
+        root = np.linalg.inv(np.linalg.cholesky(blocks))
+        places = np.arange(len(root) + 1)
+        # The rows' weights W, less what the inner effects absorb, are W − absorbedᵀ absorbed.
+        absorbed = sparse.bsr_array((root, places[:-1], places)) @ weighted
+    for number, (term, design, mean) in enumerate(zip(model.terms, designs, means, strict=True)):
+        weighted, pull = design.T * weight, design.T @ score
+        information, coupling = weighted @ design, weighted @ model.fixed
+        if number == inner:
+            parts = model.by_row(means)
+            pull += weighted @ (sum(parts) - parts[number])
+        elif inner is not None:
+            shared = (absorbed @ design).T
+            information = information - shared @ shared.T
+            coupling -= shared @ (absorbed @ model.fixed)
+        blocks = _blocks(information, term)
+        pull = (pull + coupling @ fixed).reshape(mean.shape)
+        coupling = coupling.reshape(*mean.shape, len(fixed))
+        if basis := basis_of(term):
+            pull, coupling, mean = map(basis.coefficients, (pull, coupling, mean))
+            blocks = basis.coefficients(blocks, power=2)
+        pull += np.einsum("lab,lb->la", blocks, mean)
+        for first in range(len(term.effects)):
+            arrays[f"pull{number}_{first}"] = pull[:, first]
+            arrays[f"coupling{number}_{first}"] = coupling[:, first].T
+            for second in range(first + 1):
+                arrays[f"information{number}_{first}_{second}"] = blocks[:, first, second]
+    return arrays
+
+
+def _linearised(model: Model, draws: Draws) -> tuple[Floats, Floats]:
+    """Each row's −d² and d¹, averaged over draws."""
+    family = model.likelihood
+    data = family.data(model.response, model.trials)
+    weight, score = np.zeros((2, len(model.response)))
+    for place, theta in enumerate(draws.theta):
+        one = draws.take(place)
+        eta = model.offset + model.fixed @ one.fixed + sum(model.by_row(one.effects))
+        own = theta[len(theta) - len(family.hyperparameters) :]
+        _, first, second, _ = family.expand(data, eta, own)
+        weight, score = weight + second, score + first
+    return weight / len(draws.theta), score / len(draws.theta)
+
+
+def _design(term: Term) -> Any:
+    """The sparse matrix from a term's effects, flattened, to what they add to each row."""
+    rows, width = term.values.shape
+    columns = width * term.index[:, None] + np.arange(width)
+    parts = term.values.ravel(), columns.ravel(), width * np.arange(rows + 1)
+    return sparse.csr_array(parts, shape=(rows, width * len(term.levels)))
+
+
+def _blocks(matrix: Any, term: Term) -> Floats:
+    """Each level's own block of a sparse matrix over a term's effects."""
+    width = len(term.effects)
+    blocks = np.empty((len(term.levels), width, width))
+    for first, second in zip(*np.tril_indices(width), strict=True):
+        entries = matrix.diagonal(first - second)[second::width]
+        blocks[:, first, second] = blocks[:, second, first] = entries
+    return blocks
