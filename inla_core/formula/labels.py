@@ -38,7 +38,8 @@ class Labels:
     @property
     def names(self) -> list[str]:
         """The levels as text."""
-        return [level_name(level) for level in self.levels.tolist()]
+        spell = str if self.levels.dtype.kind in "iu" or self.kind == "text" else level_name
+        return list(map(spell, self.levels.tolist()))
 
     def take(self, rows: Ints | slice) -> "Labels":
         """The labels of `rows`, which must not be missing, with only the levels that occur."""
@@ -78,14 +79,18 @@ def logical(truth: NDArray[Any]) -> Labels:
     return Labels(truth.astype(np.int64), levels, "logical", np.array([0.0, 1.0]))
 
 
-def number_labels(values: NDArray[Any]) -> Labels:
-    """Labels for an array of numbers, none of them missing."""
+def _sorted_codes(values: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
+    """Each value's place among the distinct ones, and those in order."""
     if values.dtype == np.int64 and values.min() >= 0 and values.max() <= 4 * len(values):
         # Most groups are numbered from 0 or 1, and counting them is quicker than hashing.
         present = np.bincount(values) > 0
-        codes, levels = (present.cumsum() - 1)[values], present.nonzero()[0]
-    else:
-        codes, levels = pd.factorize(values, sort=True)
+        return (present.cumsum() - 1)[values], present.nonzero()[0]
+    return pd.factorize(values, sort=True)
+
+
+def number_labels(values: NDArray[Any]) -> Labels:
+    """Labels for an array of numbers, none of them missing."""
+    codes, levels = _sorted_codes(values)
     if (
         levels.dtype.kind == "f"
         and ((np.abs(levels) < EXACT_INTEGERS) & (levels == levels.round())).all()
@@ -105,9 +110,11 @@ def read_labels(column: pd.Series, name: str) -> Labels:
     except (TypeError, NotImplementedError):
         raise InputError(f"column {name} holds lists or the like, not single values") from None
     values = found.tolist()
-    kept = [k for k, value in enumerate(values) if not isinstance(value, str) or value.strip()]
-    present = values if len(kept) == len(values) else [values[k] for k in kept]
-    types = set(map(type, present))
+    kept, present, types = np.arange(len(values)), values, set(map(type, values))
+    if types != {str} or not all(map(str.strip, values)):
+        kept = kept[[not isinstance(value, str) or bool(value.strip()) for value in values]]
+        present = [values[k] for k in kept]
+        types = set(map(type, present))
     if not declared and types and types <= {bool, np.bool_}:
         truth = [int(value) if k in kept else -1 for k, value in enumerate(values)]
         return logical(np.array([*truth, -1])[codes])
@@ -122,7 +129,7 @@ def read_labels(column: pd.Series, name: str) -> Labels:
     elif not declared:
         order[:] = sorted(range(len(names)), key=names.__getitem__)
     recode = np.full(len(values) + 1, -1)
-    recode[np.array(kept, dtype=int)[order]] = np.arange(len(kept))
+    recode[kept[order]] = np.arange(len(kept))
     numbers = (None if own is None else own[order] for own in (amounts, local))
     return Labels(recode[codes], np.array(names, dtype=object)[order], kind, *numbers)
 
@@ -191,7 +198,7 @@ def combined(parts: list[Labels]) -> Labels:
         return whole
     codes, names = whole.codes, _quoted(whole)
     for part in parts[1:]:
-        codes, pairs = pd.factorize(codes * len(part.levels) + part.codes, sort=True)
+        codes, pairs = _sorted_codes(codes * len(part.levels) + part.codes)
         first, second = np.divmod(pairs, len(part.levels))
         names = names[first] + ":" + _quoted(part)[second]
     return Labels(codes, names, "category")
@@ -199,4 +206,7 @@ def combined(parts: list[Labels]) -> Labels:
 
 def _quoted(labels: Labels) -> NDArray[Any]:
     """Names with a colon go in quotes, so that ("1:2", "3") and ("1", "2:3") stay apart."""
-    return np.array([repr(name) if ":" in name else name for name in labels.names], dtype=object)
+    names = labels.names
+    if ":" in "".join(names):
+        names = [repr(name) if ":" in name else name for name in names]
+    return np.array(names, dtype=object)

@@ -1,6 +1,7 @@
 """The columns that a formula reads, on the rows that it can use."""
 
 import difflib
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -237,13 +238,13 @@ class Rows:
                     "If they are one, spell them alike."
                 )
                 break
-        words = [k for k, level in enumerate(levels) if not level.isdigit()]
+        words = list(itertools.islice(itertools.filterfalse(str.isdigit, levels), 2))
         if len(words) == 1 and len(labels.levels) > _MANY:
-            rows = np.flatnonzero(labels.codes == words[0])
+            rows = np.flatnonzero(labels.codes == levels.index(words[0]))
             if len(rows) == 1:
                 self.warnings.append(
                     f"{name} holds numbers, but {self.place(rows[0])} has "
-                    f"{labels.levels[words[0]]!r}, which counts as a level of its own."
+                    f"{words[0]!r}, which counts as a level of its own."
                 )
 
 

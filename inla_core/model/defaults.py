@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from inla_core.model.families import Family
 from inla_core.model.priors import Exponential, Normal, Prior
@@ -25,6 +26,8 @@ SD_MEAN = 2.0
 """The default prior mean of a random effect's sd, in link units."""
 _ROUNDING = 1e-12
 """A spread below this share of a column's size is rounding error."""
+_WELL_POSED = 1e-5
+"""Where each column has this share of its squares to itself, XᵀWX has digits to spare."""
 
 
 def default_priors(
@@ -43,13 +46,13 @@ def default_priors(
     Returns:
         For each internal parameter, the quantity that takes its prior, and that prior.
     """
-    moments = fixed_defaults(family, response, trials, offset, fixed)
+    (centre, unit), weights = family.link_scale(response, trials, offset), trials / trials.sum()
+    moments = fixed_defaults(fixed, weights, centre, unit)
     priors = {n: (n, _normal(mean, sd)) for n, mean, sd in zip(fixed_names, *moments, strict=True)}
-    unit, weights = family.link_scale(response, trials, offset)[1], trials / trials.sum()
     sizes: dict[str, float] = {}
     leans: dict[str, float] = {}
     for term in terms:
-        covariance = inverse_gram(term.values, weights)
+        covariance = inverse_gram(term.values.T, weights)
         sds = np.sqrt(covariance.diagonal())
         sizes |= zip(term.hyperparameters, sds.tolist(), strict=False)
         if len(sds) == 2:
@@ -68,19 +71,26 @@ def default_priors(
 
 
 def fixed_defaults(
-    family: Family, response: Floats, trials: Floats, offset: Floats, fixed: Floats
+    fixed: Floats, weights: Floats, centre: float, unit: float
 ) -> tuple[Floats, Floats]:
-    """The default prior mean and sd of each fixed effect, from the fields of a Model."""
-    (centre, unit), weights = family.link_scale(response, trials, offset), trials / trials.sum()
-    means, locations = weights @ fixed, np.zeros(fixed.shape[1])
-    centred, spread = fixed - means, FIXED_SPREAD * unit
-    constant = np.sqrt(weights @ centred**2) <= _ROUNDING * np.abs(means)
+    """The default prior mean and sd of each fixed effect.
+
+    Args:
+        fixed: The fixed design.
+        weights: Each row's share of the trials.
+        centre: A typical η − offset, from the family's `link_scale`.
+        unit: The size of a large effect, from the same.
+    """
+    centred, spread = fixed.T.copy(), FIXED_SPREAD * unit
+    means, locations = centred @ weights, np.zeros(len(centred))
+    centred -= means[:, None]
+    constant = np.ptp(centred, axis=1) <= _ROUNDING * np.abs(means)
     intercepts = np.flatnonzero(constant & (means != 0))
     if not intercepts.size:
         # With no intercept, the other columns have to carry the response's level.
         spread *= math.hypot(1, centre / unit)
-        return locations, spread * np.sqrt(inverse_gram(fixed, weights).diagonal())
-    centred[:, constant] = means[constant]
+        return locations, spread * np.sqrt(inverse_gram(fixed.T, weights).diagonal())
+    centred[constant] = means[constant, None]
     sds = spread * np.sqrt(inverse_gram(centred, weights).diagonal())
     # The intercept stands at covariates of zero, which may be far from the data.
     first, reach = intercepts[0], np.sum((means * sds)[~constant] ** 2) + (2 * spread) ** 2
@@ -89,17 +99,21 @@ def fixed_defaults(
 
 
 def inverse_gram(columns: Floats, weights: Floats) -> Floats:
-    """C = (XᵀWX)⁻¹, for X with these `columns` and W with these `weights` on its diagonal.
+    """C = (XᵀWX)⁻¹, for `columns` that holds Xᵀ, and W with `weights` on its diagonal.
 
-    It comes from a QR factor, so that powers of a calendar year keep their digits.
-    A direction in which X does not vary at all is left out, and no Cᵢᵢ is then taken below what
-    column i would have by itself.
+    Nearly collinear columns, such as powers of a calendar year, keep their digits through a QR
+    factor. A direction in which X does not vary at all is left out, and no Cᵢᵢ is then taken below
+    what column i would have by itself.
     """
-    sizes = np.sqrt(weights @ columns**2)
-    sizes[sizes == 0] = 1.0
-    if len(sizes) < 2:
-        return np.diag(sizes**-2)
-    root = np.linalg.qr(columns * np.sqrt(weights)[:, None], mode="r")
+    gram = (columns * weights) @ columns.T
+    if len(gram) < 2:
+        return 1 / np.where(gram > 0, gram, 1.0)
+    root, failed = dpotrf(gram)
+    if not failed and (root.diagonal() ** 2 > _WELL_POSED * gram.diagonal()).all():
+        inverse = dtrtri(root)[0]
+        return inverse @ inverse.T
+    sizes = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
+    root = np.linalg.qr((columns * np.sqrt(weights)).T, mode="r")
     _, lengths, turn = np.linalg.svd(root / sizes, full_matrices=False)
     scaled = turn[lengths > _ROUNDING].T / lengths[lengths > _ROUNDING]
     inverse = scaled @ scaled.T

@@ -72,7 +72,7 @@ def exact_fit(model: Model) -> str | None:
 def lost_digits(model: Model) -> str | None:
     """Says so if columns are so nearly collinear that rounding decides their coefficients."""
     weights = np.full(len(model.response), 1 / len(model.response))
-    inflation = inverse_gram(model.fixed, weights).diagonal() * (weights @ model.fixed**2)
+    inflation = inverse_gram(model.fixed.T, weights).diagonal() * (weights @ model.fixed**2)
     if not (inflation > LEAST_OWN**-2).any():
         return None
     names = np.array(model.fixed_names)[inflation > inflation.max() / 1000]

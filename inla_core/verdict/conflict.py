@@ -36,8 +36,8 @@ def overruled_effects(model: Model, marginals: Marginals) -> dict[str, tuple[flo
     share, distance = np.sum(sds**2 / variances), np.sum((means - centres) ** 2 / variances)
     if share < 1 and math.sqrt(share * distance / (1 - share)) < OVERRULED / 2:
         return {}
-    data = model.response, model.trials, model.offset, model.fixed
-    usual, spreads = fixed_defaults(model.likelihood, *data)
+    scale = model.likelihood.link_scale(model.response, model.trials, model.offset)
+    usual, spreads = fixed_defaults(model.fixed, model.trials / model.trials.sum(), *scale)
     widest = np.maximum(variances, spreads**2 + (usual - centres) ** 2)
     if np.allclose(widest, variances, rtol=1e-3, atol=0):
         return {}

@@ -2,6 +2,7 @@
 
 import ast
 import warnings
+from functools import lru_cache
 
 from inla_core.errors import InputError
 from inla_core.model.priors.base import Prior
@@ -23,6 +24,12 @@ def parse_prior(prior: Prior | str) -> Prior:
     """
     if isinstance(prior, Prior):
         return prior
+    return _read(prior) if isinstance(prior, str) else _read.__wrapped__(prior)
+
+
+@lru_cache(maxsize=256)
+def _read(prior: str) -> Prior:
+    """Priors are immutable, so a study's data sets can share one reading of each."""
     usage = ", ".join(kind.usage for kind in PRIORS)
     try:
         with warnings.catch_warnings(action="ignore"):
