@@ -25,7 +25,8 @@ class Areas(NamedTuple):
     """A graph, matched to the data.
 
     Attributes:
-        levels: Every area of the graph or of the data, sorted. They are numbers if the data's are.
+        levels: Every area of the graph or of the data, sorted, by value if all read as numbers.
+            They are numbers if the data's are.
         places: The level of each of the data's labels.
         pairs: The two levels of each link.
         notes: Which areas are islands, and which have no data.
@@ -63,7 +64,7 @@ def match_areas(group: str, present: np.ndarray, source: Any) -> Areas:
     labels = graph.areas + lacking
     values = [_number(label) for label in labels]
     keys = np.array(values if numeric and None not in values else labels)
-    order = np.argsort(keys)
+    order = np.argsort(keys if None in values else np.array(values), kind="stable")
     place = {labels[old]: new for new, old in enumerate(order.tolist())}
     pairs = np.array([(place[a], place[b]) for a, b in graph.links if a != b], dtype=np.int64)
     linked = set(pairs.ravel().tolist())

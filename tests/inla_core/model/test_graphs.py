@@ -112,3 +112,8 @@ def test_a_graph_must_be_used_and_of_a_usable_size():
         Model.from_formula("y ~ besag(area)", frame, graphs={"aera": pd.DataFrame(PAIRS)})
     with pytest.raises(InputError, match="4,000 areas in 2,000 connected parts"):
         Besag.from_labels("area", [1, 2], pd.DataFrame(np.arange(4000).reshape(-1, 2)))
+
+
+def test_labels_that_are_text_stay_text_and_sort_as_numbers():
+    term = Besag.from_labels("area", [str(area) for area in AREAS], pd.DataFrame(PAIRS))
+    assert term.levels.tolist() == ["1", "2", "3", "4", "5", "10"]
