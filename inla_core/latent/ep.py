@@ -25,9 +25,11 @@ from inla_core.numerics.compiled import kernel
 
 MAX_SWEEPS, _MAX_WARM_SWEEPS = 400, 30
 """From the Laplace approximation, and from a warm start, which is better given up early."""
-DAMPING, _SLOWER, _LEAST_DAMPING = 0.8, 0.7, 0.05
-"""The share of its update that a site takes. Sites that move together overshoot, so the share is
-multiplied by _SLOWER whenever a sweep moves more than the last one."""
+_WHOLE_SWEEPS, DAMPING, _SLOWER, _LEAST_DAMPING = 8, 0.8, 0.7, 0.05
+"""A site takes its whole update for the first few sweeps, and then the share DAMPING of it. Sites
+that move together can overshoot, so the share shrinks whenever a sweep moves more than the last."""
+_FAST, _FASTEST = 0.4, 0.15
+"""Where each move is under _FAST of the last, less is left to go than the last move suggests."""
 _LEAST_RATIO, _LONGEST_MOVE = 0.05, 3.0
 """Bounds on a tilted variance and mean in units of η's marginal: nodes resolve nothing beyond."""
 
@@ -93,8 +95,8 @@ class ExpectationPropagation:
             mode = find_mode(field, prior, None)
             start = np.array([mode.weight, mode.score + mode.weight * mode.eta])
         sites = np.array([np.maximum(start[0], 0.0), start[1]])
-        damping, widest, last_change, last = DAMPING, 0.0, math.inf, None
-        for _ in range(sweeps):
+        damping, widest, last_change, last = 1.0, 0.0, math.inf, None
+        for sweep in range(sweeps):
             precision = Precision(field, prior, sites[0])
             x = precision.solve(field.gradient(prior, zero, sites[1] - sites[0] * field.offset)[0])
             eta = field.predictor(x)
@@ -104,7 +106,8 @@ class ExpectationPropagation:
             widest = max(widest, float(sd.max()))
             tilted = self.tilted(prior.family_theta, sites, eta, sd, widest)
             change = math.inf if last is None else _change(*last, eta, variances) / damping
-            if change < self.tolerance:
+            rate = change / last_change if sweep > 1 else 1.0
+            if change * min(max(rate, _FASTEST) / _FAST, 1.0) < self.tolerance:
                 _, penalty = field.gradient(prior, x, eta)
                 evidence = field.constant + tilted[0].sum() - penalty
                 evidence += (prior.log_det - precision.log_det) / 2
@@ -115,6 +118,8 @@ class ExpectationPropagation:
                 return FixedPoint(node, sites, prior, x, precision, eta, sd, with_rows, tilted)
             if change > last_change:
                 damping = max(_SLOWER * damping, _LEAST_DAMPING)
+            elif sweep >= _WHOLE_SWEEPS:
+                damping = min(damping, DAMPING)
             last_change, last = change, (eta, variances)
             _update(sites, eta, variances, tilted, damping)
         raise failure(field.model, prior.theta, "expectation propagation did not converge")

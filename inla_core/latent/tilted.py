@@ -20,7 +20,7 @@ _HERMITE_UP_TO = 3.0
 """The widest sd of η that Gauss–Hermite nodes resolve, since a likelihood bends over one unit."""
 _REACH, _KNEE_WIDTH = 8.0, 2.0
 """The trapezoid rule spans ± _REACH sds, and is evenly spaced within _KNEE_WIDTH of the knee."""
-_ROWS_AT_ONCE = 2048
+_ROWS_AT_ONCE = 1024
 """Few enough that rows × nodes numbers stay in the processor's cache."""
 
 
@@ -54,13 +54,13 @@ class Tilted:
             own = mean[rows], sd[rows]
             if widest <= _HERMITE_UP_TO:
                 order = 4 * math.ceil((6 + 5 * widest + 1.5 * widest**2) / 4)
-                nodes, log_weights = _hermite(order, data.shape[1])
+                nodes, weights = _hermite(order, data.shape[1])
             else:
                 order = 8 * math.ceil((28 + 9 * math.log(widest)) / 8)
-                nodes, log_weights = _around_knees(*own, self._knees[rows], order)
+                nodes, weights = _around_knees(*own, self._knees[rows], order)
             kernels = self._family.log_kernel(data, _points(*own, nodes), theta)
             site = sites[0, rows], sites[1, rows]
-            out[:, rows] = _cumulants(kernels, *site, *own, nodes, log_weights)
+            out[:, rows] = _cumulants(kernels, *site, *own, nodes, weights)
         return out
 
     def ratios(
@@ -84,26 +84,38 @@ class Tilted:
 
 @lru_cache(maxsize=32)
 def _hermite(order: int, rows: int) -> tuple[Floats, Floats]:
+    """Nodes z and weights w for each row, such that Σ w exp(−z²/2) f(z) is a normal mean of f."""
     nodes, weights = roots_hermitenorm(order)
-    log_weights = np.log(weights / weights.sum())
-    return nodes[:, None].repeat(rows, axis=1), log_weights[:, None].repeat(rows, axis=1)
+    weights *= np.exp(nodes**2 / 2) / weights.sum()
+    return nodes[:, None].repeat(rows, axis=1), weights[:, None].repeat(rows, axis=1)
 
 
 @kernel
 def _around_knees(mean: Floats, sd: Floats, knees: Floats, order: int) -> tuple[Floats, Floats]:
-    """A trapezoid rule for a standard normal, stretched by sinh from each likelihood's bend."""
-    spread = np.maximum(sd, 1e-5)
-    low = np.arcsinh((mean - _REACH * spread - knees) / _KNEE_WIDTH)
-    step = (np.arcsinh((mean + _REACH * spread - knees) / _KNEE_WIDTH) - low) / (order - 1)
-    nodes, log_weights = np.empty((order, len(mean))), np.empty((order, len(mean)))
-    scale = step * _KNEE_WIDTH / (2 * spread * math.sqrt(2 * math.pi))
+    """The same from a trapezoid rule in t, at η = knee + _KNEE_WIDTH × sinh(t)."""
+    rising, growth = np.empty(len(mean)), np.empty(len(mean))
+    centre, width, scale = np.empty(len(mean)), np.empty(len(mean)), np.empty(len(mean))
+    for j in range(len(mean)):
+        spread = max(sd[j], 1e-5)
+        low = _arcsinh((mean[j] - _REACH * spread - knees[j]) / _KNEE_WIDTH)
+        step = (_arcsinh((mean[j] + _REACH * spread - knees[j]) / _KNEE_WIDTH) - low) / (order - 1)
+        rising[j], growth[j] = exp(low), exp(step)
+        centre[j], width[j] = (knees[j] - mean[j]) / spread, _KNEE_WIDTH / (2 * spread)
+        scale[j] = step * width[j] / math.sqrt(2 * math.pi)
+    nodes, weights = np.empty((order, len(mean))), np.empty((order, len(mean)))
     for k in range(order):
-        z, log_weight = nodes[k], log_weights[k]
+        z, weight = nodes[k], weights[k]
         for j in range(len(mean)):
-            rising = exp(low[j] + k * step[j])
-            z[j] = (knees[j] - mean[j] + _KNEE_WIDTH * (rising - 1 / rising) / 2) / spread[j]
-            log_weight[j] = log(scale[j] * (rising + 1 / rising)) - z[j] * z[j] / 2
-    return nodes, log_weights
+            falling = 1 / rising[j]
+            z[j] = centre[j] + width[j] * (rising[j] - falling)
+            weight[j] = scale[j] * (rising[j] + falling)
+            rising[j] *= growth[j]
+    return nodes, weights
+
+
+@kernel
+def _arcsinh(x: float) -> float:
+    return math.copysign(log(abs(x) + math.sqrt(x * x + 1)), x)
 
 
 @kernel
@@ -123,22 +135,22 @@ def _cumulants(
     mean: Floats,
     sd: Floats,
     nodes: Floats,
-    log_weights: Floats,
+    weights: Floats,
 ) -> Floats:
     """Of the marginal × likelihood / site, with the site scaled to 1 at the marginal's mean."""
-    linear, square = (shift - weight * mean) * sd, weight * sd * sd / 2
+    linear, square = (shift - weight * mean) * sd, (weight * sd * sd - 1) / 2
     top = np.full(len(mean), -np.inf)
     for k in range(len(nodes)):
-        row, z, log_weight = kernels[k], nodes[k], log_weights[k]
+        row, z = kernels[k], nodes[k]
         for j in range(len(mean)):
-            row[j] += log_weight[j] - z[j] * (linear[j] - z[j] * square[j])
+            row[j] -= z[j] * (linear[j] - z[j] * square[j])
             top[j] = max(top[j], row[j])
     total, first = np.zeros(len(mean)), np.zeros(len(mean))
     second, third, fourth = np.zeros(len(mean)), np.zeros(len(mean)), np.zeros(len(mean))
     for k in range(len(nodes)):
-        row, z = kernels[k], nodes[k]
+        row, z, own = kernels[k], nodes[k], weights[k]
         for j in range(len(mean)):
-            mass = exp(row[j] - top[j])
+            mass = own[j] * exp(row[j] - top[j])
             total[j] += mass
             first[j] += mass * z[j]
             second[j] += mass * z[j] * z[j]
