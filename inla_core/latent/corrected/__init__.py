@@ -10,10 +10,12 @@ product of one-dimensional integrals. A level nested in another joins it as a si
 its product in the place of an F, and so does one time of a series join the next. Crossed factors
 add their log R. See Opper, Paquet and Winther (JMLR 14, 2013) for expansions of this kind.
 
-Read `stages` (which rows share what), `loadings` (how strongly), `grid` and `passes` (the
-integrals), and then `approximation` (the evidence and β) and `reshaping` (draws).
+Read `groupings` and `stages` (which rows share what), `loadings` (how strongly), `grid`, `passes`
+and `levels` (the integrals), and then `approximation` (the evidence and β). `reshaping` is for
+draws, and `remainder` for the verdict.
 """
 
 from inla_core.latent.corrected.approximation import CorrectedEP
+from inla_core.latent.corrected.remainder import NextOrder
 
-__all__ = ["CorrectedEP"]
+__all__ = ["CorrectedEP", "NextOrder"]

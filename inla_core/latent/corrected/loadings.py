@@ -62,9 +62,9 @@ def load(stage: Stage, inverse: Floats, units: Units) -> tuple[Floats, Floats]:
                     loadings[i, e] += white[c, e, b] * covariance / (sd[member] + 1e-100)
             for e in range(dimensions):
                 length += loadings[i, e] ** 2
-            if length > 1:  # By rounding alone.
-                loadings[i] /= np.sqrt(length)
-                length = 1.0
+            # Rounding alone can take a correlation past 1.
+            for e in range(dimensions if length > 1 else 0):
+                loadings[i, e] /= np.sqrt(length)
             part = size[member] * length * np.sqrt(length)
             total, squares = total + part, squares + part * part
             # The shift of the factor that best mimics its members' own shifts with β.

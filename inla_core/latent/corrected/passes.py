@@ -27,7 +27,7 @@ _TAPS = 5.5
 """A blur reaches this many of its sds."""
 _FLOOR = 1e-9
 """The least H. A spline can dip below zero at the foot of a cliff."""
-_ROOM = 200_000
+_ROOM = 100_000
 """The most values of H that a level keeps between its two rounds. A larger one works twice."""
 _U = np.uint64
 """Unsigned indices need no test for a negative value, which lets loops be vectorised."""
@@ -105,11 +105,16 @@ def _positions(loadings: Floats, i: int, points: Floats, grid: Rule, out: Floats
 
 @kernel
 def _evaluate(spline: Floats, at: Floats, out: Floats) -> None:
-    """H and its first two derivatives in steps. The spline holds H − 1, which is 0 off the grid."""
+    """H and its first two derivatives in steps, into three of the four rows of `out`.
+
+    The spline is of H − 1, which is 0 off the grid. Look-ups go first, so that the rest vectorises.
+    """
     for k in range(len(at)):
-        j = np.uint32(np.int32(at[k]) - 1)
-        t = at[k] - 1 - np.int32(j)
-        a, b, c, d = spline[j], spline[j + _U(1)], spline[j + _U(2)], spline[j + _U(3)]
+        j = _U(int(at[k]) - 1)
+        out[0, k], out[1, k] = spline[j], spline[j + _U(1)]
+        out[2, k], out[3, k] = spline[j + _U(2)], spline[j + _U(3)]
+    for k in range(len(at)):
+        t, a, b, c, d = at[k] - np.floor(at[k]), out[0, k], out[1, k], out[2, k], out[3, k]
         linear, square, cubic = (c - a) / 2, (a + c) / 2 - b, (d - a) * (1 / 6) + (b - c) / 2
         value = 1 + b + square * (1 / 3) + t * (linear + t * (square + t * cubic))
         alive = 1.0 if value > _FLOOR else 0.0
@@ -161,42 +166,41 @@ def sweep(
     taps, padded, spline = np.empty(whole), np.zeros(3 * whole), np.zeros(whole)
     at, product, chance = np.empty(count), np.empty(count), np.empty(count)
     scores, amounts, total = np.empty((fixed, count)), np.empty(count), 0.0
-    room = max(1, min(np.max(starts[1:] - starts[:-1]), _ROOM // count))
-    kept = np.empty((room, 3, count))
+    room = min(len(members), _ROOM // count)
+    kept, means = np.empty((room, 4, count)), np.empty(room)
     for turn in range(len(starts) - 1):
         c = len(starts) - 2 - turn if down else turn
         unit, first, last = stage.first + c, starts[c], starts[c + 1]
-        gate = gates[unit]
+        gate = stage.sign * gates[unit]
         if gate == 0:
             continue
-        product[:] = 1.0
+        product.fill(1.0)
         # The first round multiplies the members' H, and the second differentiates each.
         for second in range(2 if down else 1):
             for i in range(first, last):
-                member, h = members[i], kept[(i - first) % room]
-                if not second or last - first > room or member >= rows:
+                place = min(i - first, room - 1)
+                member, h, fresh = members[i], kept[place], not second or place == room - 1
+                if fresh or member >= rows:
                     length = _positions(loadings, i, points, grid, at)
                     reach = _taps((1 - length) / step**2, taps)
-                if not second or last - first > room:
+                if fresh:
                     for k in range(_U(width)):
                         padded[_U(whole + _PAD) + k] = (tables[member, k] - 1) * fade[k]
                     low = max(int(width // 2 * (1 - np.sqrt(length))) - 1, 0)
                     _blur(padded, taps, reach, low, whole - low, spline)
                     _evaluate(spline, at, h)
-                mean = 0.0
-                for k in range(count):
-                    mean += weights[k] * h[0, k]
-                scale = 1 / mean
+                    means[place] = _dot(weights, h[0])
+                scale = 1 / means[place]
                 if not second:
                     for k in range(count):
                         product[k] *= scale * h[0, k]
                     continue
                 one, two, square, plain_one, plain_two = 0.0, 0.0, 0.0, 0.0, 0.0
                 for k in range(count):
-                    share = chance[k] / h[0, k]
-                    amounts[k] = h[1, k] / h[0, k]
-                    one += share * h[1, k]
-                    two += share * h[2, k]
+                    inverse = 1 / h[0, k]
+                    amounts[k] = h[1, k] * inverse
+                    one += chance[k] * amounts[k]
+                    two += chance[k] * h[2, k] * inverse
                     square += chance[k] * amounts[k] ** 2
                     plain_one += scale * weights[k] * h[1, k]
                     plain_two += scale * weights[k] * h[2, k]
@@ -212,17 +216,15 @@ def sweep(
                     continue
                 for k in range(count):
                     amounts[k] = gate * (chance[k] / h[0, k] - scale * weights[k])
-                padded[whole : 2 * whole] = 0.0
+                padded[whole : 2 * whole].fill(0.0)
                 _scatter(at, amounts, padded, whole)
                 _blur(padded, taps, reach, _PAD, whole - _PAD, spline)
-                padded[whole : 2 * whole] = 0.0
+                padded[whole : 2 * whole].fill(0.0)
                 for k in range(width):
                     pulls[member - rows, k] += spline[k + _PAD] * fade[k]
             if second:
                 break
-            mass = 0.0
-            for k in range(count):
-                mass += weights[k] * product[k]
+            mass = _dot(weights, product)
             total += gate * log(mass) if 0 < mass < np.inf else np.nan
             for k in range(count):
                 product[k] /= mass
@@ -231,7 +233,7 @@ def sweep(
                 for k in range(count):
                     tables[unit, k] = product[k]
                     chance[k] += pulls[unit - rows, k] * product[k]
-            scores[:] = 0.0
+            scores.fill(0.0)
         if down:
             _add_covariance(chance, scores, gate, hessian)
             if len(densities):
@@ -244,9 +246,7 @@ def sweep(
 def _add_covariance(chance: Floats, scores: Floats, scale: float, out: Floats) -> None:
     """Add `scale` × the covariance of the rows of `scores` to the lower triangle of `out`."""
     for a in range(len(out)):
-        mean = 0.0
-        for k in range(len(chance)):
-            mean += chance[k] * scores[a, k]
+        mean = _dot(chance, scores[a])
         for k in range(len(chance)):
             scores[a, k] -= mean
         for b in range(a + 1):
@@ -254,3 +254,11 @@ def _add_covariance(chance: Floats, scores: Floats, scale: float, out: Floats) -
             for k in range(len(chance)):
                 total += chance[k] * scores[a, k] * scores[b, k]
             out[a, b] += scale * total
+
+
+@kernel
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total

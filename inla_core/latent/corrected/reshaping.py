@@ -4,30 +4,13 @@ The result is a Gaussian copula: the dependence is q's, and the factors' margina
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from inla_core.latent.corrected.grid import Rule
-from inla_core.latent.corrected.stages import Stage
+from inla_core.latent.corrected.levels import Densities
 from inla_core.numerics.arrays import Floats
-
-
-class Densities(NamedTuple):
-    """The corrected densities of a stage's factors.
-
-    Attributes:
-        stage: The levels.
-        white: Their `mix`, for factors that are standard normal under q.
-        rule: The points.
-        chances: (level, point): the corrected probabilities.
-    """
-
-    stage: Stage
-    white: Floats
-    rule: Rule
-    chances: Floats
 
 
 def reshape(level: Densities, given: Floats, out: Floats) -> None:
@@ -36,11 +19,11 @@ def reshape(level: Densities, given: Floats, out: Floats) -> None:
     Both are shaped (draw, effect), and have a mean of zero. One dimension takes the map between
     quantiles, and more take the corrected covariance. Reshape coarse stages before finer ones.
     """
-    stage, white, own, densities = level
+    stage, white, own = level.stage, level.white, level.rule
     if not stage.own:
         return
     factors = np.einsum("cea,sca->sce", white, given[:, stage.effects])
-    chances = np.maximum(densities, 0.0)
+    chances = np.maximum(level.chances, 0.0)
     chances /= chances.sum(axis=1)[:, None]
     centred = own.points - (chances @ own.points.T)[:, :, None]
     if len(own.points) == 1:

@@ -1,10 +1,10 @@
-"""Which rows share which effects. Nothing here depends on θ.
+"""The levels to be integrated, their members and their factors. Nothing here depends on θ.
 
 A *unit* is a row or a level. Rows are numbered first, in the field's order. A *stage* holds the
 levels of one way of grouping the rows, each with the units that are its members. Stages run from
 the finest grouping to the coarsest, so every member has a lower number than its level.
 
-A *slot* is one of the effects that every row takes: a row of the field's `columns` and `values`.
+A level's factor is its own effects, together with any others that all of its rows take.
 """
 
 from typing import NamedTuple
@@ -12,12 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from inla_core.latent.corrected.groupings import Grouping, constant_within, find_groupings
 from inla_core.latent.field import Field
-from inla_core.model.terms import Term
 from inla_core.numerics.arrays import Floats, Indices, Ints, lower_triangle
-
-MOST_DIMENSIONS = 4
-"""Of one factor. A grouping with more effects takes several stages, whose corrections add."""
 
 
 class Stage(NamedTuple):
@@ -33,6 +30,7 @@ class Stage(NamedTuple):
         weights: (member, slot): the member's own variable, in terms of its effects.
         places: (member, slot, shared slot): their covariances with those of its level.
         own: How many of the shared slots a draw may move by itself: none under a constraint.
+        sign: −1 if it takes back what the stage before it and a finer one have both counted.
         passes_on: Whether its levels are members of others.
     """
 
@@ -45,65 +43,33 @@ class Stage(NamedTuple):
     weights: Floats
     places: Indices
     own: int
-    passes_on: bool
+    sign: float
+    passes_on: bool = False
 
 
-class _Grouping(NamedTuple):
-    """Each row's level, and the slots that belong to it.
-
-    `links` says of each time of a series whether it follows the one before, and `times` where its
-    effect stands in u. Both are None for other groupings.
-    """
+class _Members(NamedTuple):
+    """The members of a stage in any order: the level of each, and three arrays of `Stage`."""
 
     level: Ints
-    slots: list[int]
-    free: bool
-    links: NDArray[np.bool_] | None = None
-    times: Ints | None = None
+    units: Ints
+    weights: Floats
+    places: NDArray[np.integer]
+
+    def in_company(self, level: Ints) -> tuple["_Members", NDArray[np.bool_]]:
+        """Those that share their `level`, with such levels renumbered; and a mask of them."""
+        kept = np.bincount(level) > 1
+        renumbered = self._replace(level=np.cumsum(kept)[level] - 1)
+        return _Members._make(part[kept[level]] for part in renumbered), kept
 
 
-def _constant(values: NDArray[np.generic], index: Ints) -> bool:
-    """Whether `values` is the same on all the rows of each level."""
-    some = np.empty(index.max() + 1, values.dtype)
-    some[index] = values
-    return bool((some[index] == values).all())
+class _Factors(NamedTuple):
+    """The levels of a stage: as `_Builder` keeps them, and three arrays of `Stage`."""
 
-
-def _series_links(term: Term) -> NDArray[np.bool_] | None:
-    """If the prior ties each effect only to its predecessor, then which of them it ties."""
-    rows, columns, _ = term.pattern()
-    gaps = np.abs(rows - columns)
-    if term.size != len(term.levels) or gaps.max() != 1:
-        return None
-    return np.bincount(np.maximum(rows, columns), gaps, term.size) > 0
-
-
-def _groupings(field: Field) -> list[_Grouping]:
-    """The terms' groupings, finest first. Terms that group the rows alike are merged."""
-    _, columns, values = field.design
-    found: list[_Grouping] = []
-    for term, position in zip(field.model.terms, field.positions, strict=True):
-        slots = [k for k, column in enumerate(columns) if column[0] in position and values[k].any()]
-        index, free = term.index[field.rows], term.constraints() is None
-        if (links := _series_links(term)) is not None:
-            found.append(_Grouping(index, slots, free, links, position))
-            continue
-        for k, other in enumerate(found):
-            alike = _constant(index, other.level) and _constant(other.level, index)
-            if alike and other.links is None and len(other.slots + slots) <= MOST_DIMENSIONS:
-                found[k] = _Grouping(index, other.slots + slots, free and other.free)
-                break
-        else:
-            found.append(_Grouping(index, slots, free))
-    found = [grouping for grouping in found if grouping.slots]
-    found.sort(key=lambda g: (-np.count_nonzero(np.bincount(g.level)), g.links is not None))
-    if any(not _constant(grouping.level, found[0].level) for grouping in found):
-        # Rows with the same level of two crossed factors share more than either factor shows.
-        keys = np.vstack([columns, values])
-        order, cells = np.lexsort(keys), np.zeros(len(field.rows), np.int64)
-        cells[order[1:]] = np.cumsum(np.diff(keys[:, order]).any(axis=0))
-        found.insert(0, _Grouping(cells, [], False))
-    return found
+    row: Ints
+    weights: Floats
+    effects: NDArray[np.integer]
+    mix: Floats
+    places: NDArray[np.integer]
 
 
 def _basis(values: Floats) -> Floats:
@@ -118,82 +84,135 @@ class _Builder:
     """Makes stages one after another, and keeps what later ones need to know of the units.
 
     Attributes:
+        stages: Those made so far.
         row: A row of each unit.
         weights: Each unit's variable, in terms of that row's slots.
-        finer: The groupings whose levels may be members: each row's level, and its unit.
+        finer: For each grouping so far, each row's level. If the factor is an intercept, its
+            levels can be members of others, and then also each row's unit.
     """
 
-    def __init__(self, field: Field):
-        self.field = field
-        self.row, self.weights = np.arange(len(field.rows)), field.values.T
-        self.finer = [(self.row, self.row)]
+    def __init__(self, field: Field, series_slots: list[int]):
+        self.field, self.row, self.weights = field, np.arange(len(field.rows)), field.values.T
+        self.stages: list[Stage] = []
+        self.finer: list[tuple[Ints, Ints | None]] = [(self.row, self.row)]
+        self.series_slots = series_slots
         lower, upper = lower_triangle(len(field.values))
-        self.pair = np.zeros((len(field.values),) * 2, np.int64)
-        self.pair[lower, upper] = self.pair[upper, lower] = np.arange(len(lower))
+        self._pair = np.zeros((len(field.values),) * 2, np.int64)
+        self._pair[lower, upper] = self._pair[upper, lower] = np.arange(len(lower))
 
-    def stage(self, grouping: _Grouping) -> Stage | None:
-        """The stage of a grouping; None if no level of it has two members."""
-        field, index, first = self.field, grouping.level, len(self.row)
-        _, columns, values = field.design
-        unit = next(unit for level, unit in reversed(self.finer) if _constant(index, level))
-        members = np.flatnonzero(np.bincount(unit))
-        level, shared = index[self.row[members]], grouping.slots
-        if grouping.links is None:
-            kept = np.bincount(level) > 1
-            others = (k for k in range(len(columns)) if k not in shared)
-            shared = shared + [k for k in others if _constant(columns[k], index)]
-        else:
-            kept = np.ones(len(grouping.links), bool)
-        if not kept.any():
-            return None
-        number, row = np.cumsum(kept) - 1, np.zeros(len(kept), np.int64)
-        row[index] = np.arange(len(index))
-        members, level, row = members[kept[level]], number[level[kept[level]]], row[kept]
+    def _nested_in(self, index: Ints) -> list[tuple[Ints, Ints | None]]:
+        """The finer groupings whose levels lie within those of `index`, coarsest first."""
+        return [
+            (level, unit) for level, unit in reversed(self.finer) if constant_within(index, level)
+        ]
 
-        weights = self.weights[members]
-        places = field.places[self.pair[:, shared], self.row[members, None, None]]
-        if grouping.links is None or grouping.times is None:
-            basis = _basis(values[grouping.slots]) if grouping.slots else np.ones((1, len(index)))
-            sums = [[np.bincount(index, z * values[k])[kept] for k in shared] for z in basis]
-            mix, effects = np.transpose(sums, (2, 0, 1)), columns[shared][:, row].T
-            own_places = field.places[self.pair[np.ix_(shared, shared)], row[:, None, None]]
-            if len(basis) == 1 and np.ptp(basis) <= 1e-9 * abs(basis[0, 0]):
-                self.finer.append((index, np.where(kept[index], first + number[index], unit)))
-        else:
-            times, later = grouping.times, np.flatnonzero(grouping.links)
-            mix, effects = np.ones((len(times), 1, 1)), times[:, None].astype(np.uint32)
-            own_places = field.pattern.locate(times, times)[:, None, None].astype(np.uint32)
-            links = field.pattern.locate(times[later - 1], times[later])
-            members, level = np.append(members, first + later - 1), np.append(level, later)
-            weights = np.vstack([weights, np.tile(np.eye(1, len(columns)), (len(later), 1))])
-            places = np.vstack([places, np.tile(links[:, None, None], (1, len(columns), 1))])
+    def _places(self, rows: Ints, shared: list[int]) -> Indices:
+        """Where the covariances of each row's slots with its `shared` slots are stored."""
+        return self.field.places[self._pair[:, shared], rows[:, None, None]]
 
-        own_weights = np.zeros((len(row), len(columns)))
-        own_weights[:, shared] = mix[:, 0]
-        self.row, self.weights = np.append(self.row, row), np.vstack([self.weights, own_weights])
-        order = np.argsort(level, kind="stable")
-        return Stage(
-            first,
-            np.append(0, np.cumsum(np.bincount(level, minlength=len(row)))),
-            members[order],
-            np.ascontiguousarray(effects, np.uint32),
-            np.ascontiguousarray(mix, float),
-            np.ascontiguousarray(own_places, np.uint32),
-            np.ascontiguousarray(weights[order]),
-            np.ascontiguousarray(places[order], np.uint32),
-            len(grouping.slots) * grouping.free,
-            False,
+    def _add(self, members: _Members, factors: _Factors, own: int, sign: float = 1.0) -> None:
+        """Make a stage, and number its levels as units."""
+        order = np.argsort(members.level, kind="stable")
+        sizes = np.bincount(members.level, minlength=len(factors.row))
+        stage = Stage(
+            first=len(self.row),
+            starts=np.append(0, np.cumsum(sizes)),
+            members=members.units[order],
+            weights=np.ascontiguousarray(members.weights[order]),
+            places=np.ascontiguousarray(members.places[order], np.uint32),
+            effects=np.ascontiguousarray(factors.effects, np.uint32),
+            mix=np.ascontiguousarray(factors.mix),
+            own_places=np.ascontiguousarray(factors.places, np.uint32),
+            own=own,
+            sign=sign,
         )
+        self.stages.append(stage)
+        self.row = np.append(self.row, factors.row)
+        self.weights = np.vstack([self.weights, factors.weights])
+
+    def _members(self, index: Ints, shared: list[int]) -> tuple[Ints, _Members]:
+        """The coarsest units within the levels of `index`: that of each row, and all of them."""
+        unit = next(unit for _, unit in self._nested_in(index) if unit is not None)
+        units = np.flatnonzero(np.bincount(unit))
+        rows = self.row[units]
+        return unit, _Members(index[rows], units, self.weights[units], self._places(rows, shared))
+
+    def add_levels(self, grouping: Grouping) -> None:
+        """Add the stage of independent levels. A level with one member needs no place in it."""
+        (_, columns, values), index = self.field.design, grouping.level
+        shared = grouping.slots + [
+            slot
+            for slot, column in enumerate(columns)
+            if slot not in grouping.slots
+            and constant_within(column, index)
+            and (
+                slot in self.series_slots
+                or not grouping.slots
+                or not constant_within(index, column)
+            )
+        ]
+        unit, members = self._members(index, shared)
+        members, kept = members.in_company(members.level)
+        if not kept.any():
+            return
+        row = np.zeros(len(kept), np.int64)
+        row[index] = np.arange(len(index))
+        row, weights = row[kept], np.zeros((kept.sum(), len(columns)))
+        basis = _basis(values[grouping.slots]) if grouping.slots else np.ones((1, len(index)))
+        sums = [[np.bincount(index, z * values[slot])[kept] for slot in shared] for z in basis]
+        mix = np.transpose(sums, (2, 0, 1))
+        weights[:, shared] = mix[:, 0]
+        places = self._places(row, shared)[:, shared]
+        factors = _Factors(row, weights, columns[shared][:, row].T, mix, places)
+        numbers = np.where(kept[index], len(self.row) + np.cumsum(kept)[index] - 1, unit)
+        self._add(members, factors, len(grouping.slots) * grouping.free)
+
+        # Finer levels with slopes could not join as members, so pairs within them count twice.
+        inner, units = self._nested_in(index)[0]
+        if units is None and not constant_within(inner, index) and constant_within(inner, unit):
+            parents = np.zeros(inner.max() + 1, np.int64)
+            parents[inner[self.row[members.units]]] = members.level
+            twice, kept = members.in_company(inner[self.row[members.units]])
+            if kept.any():
+                parents = parents[: len(kept)][kept]
+                self._add(twice, _Factors._make(part[parents] for part in factors), 0, -1.0)
+        intercept = len(basis) == 1 and np.ptp(basis) <= 1e-9 * abs(basis[0, 0])
+        self.finer.append((index, numbers if intercept else None))
+
+    def add_series(self, grouping: Grouping, times: Ints, later: Ints) -> None:
+        """Add a stage with a level for every time. Each `later` one has the last as a member."""
+        locate, slots, count = self.field.pattern.locate, len(self._pair), len(times)
+        links = _Members(
+            later,
+            len(self.row) + later - 1,
+            np.tile(np.eye(1, slots), (len(later), 1)),
+            np.tile(locate(times[later - 1], times[later])[:, None, None], (1, slots, 1)),
+        )
+        _, members = self._members(grouping.level, grouping.slots)
+        members = _Members._make(map(np.concatenate, zip(members, links, strict=True)))
+        factors = _Factors(
+            np.zeros(count, np.int64),
+            np.zeros((count, slots)),
+            times[:, None],
+            np.ones((count, 1, 1)),
+            locate(times, times)[:, None, None],
+        )
+        self._add(members, factors, int(grouping.free))
 
 
 def find_stages(field: Field) -> list[Stage]:
     """The stages of a model's field. There are none if no two rows share an effect or a series."""
-    builder = _Builder(field)
-    stages = [stage for stage in map(builder.stage, _groupings(field)) if stage is not None]
+    groupings = find_groupings(field)
+    builder = _Builder(field, [slot for g in groupings if g.series for slot in g.slots])
+    for grouping in groupings:
+        if grouping.series:
+            builder.add_series(grouping, *grouping.series)
+        else:
+            builder.add_levels(grouping)
     is_member = np.zeros(len(builder.row), bool)
-    for stage in stages:
+    for stage in builder.stages:
         is_member[stage.members] = True
     return [
         stage._replace(passes_on=bool(is_member[stage.first :][: len(stage.mix)].any()))
-        for stage in stages
+        for stage in builder.stages
     ]

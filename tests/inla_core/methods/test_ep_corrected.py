@@ -7,6 +7,7 @@ from known import FOLDER, case, distance, expected, internal
 from scipy.special import expit, log_expit, logsumexp
 from scipy.stats import norm
 
+from experiments.studies import STUDIES
 from inla_core import Grouped, Model
 from inla_core.methods import method_named
 
@@ -38,6 +39,11 @@ def test_it_agrees_with_quadrature_on_one_factor(name):
     assert posterior.log_marginal_likelihood == pytest.approx(
         exact.log_marginal_likelihood, abs=0.1
     )
+
+
+def test_it_agrees_with_quadrature_where_sigma_is_16():
+    model = STUDIES["toenail-sd16"].model(0)
+    assert max(distance(corrected(model), internal(quadrature(model)))) < 0.05
 
 
 def summary(log_density, **axes):
