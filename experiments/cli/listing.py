@@ -22,5 +22,5 @@ def list_studies() -> None:
         "\ntable2 is the times of table1's fits, and figure2 needs no data set."
         "\nA study of your own is a file.py."
         f"\n\nMethods: {', '.join(METHODS)}."
-        "\nA method of your own is module:function or file.py:function."
+        "\nA method of your own is module:function, file.py:function or file.R:function."
     )

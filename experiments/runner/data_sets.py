@@ -18,7 +18,7 @@ from experiments.store.messages import tell
 from experiments.studies.stream import data_seed
 from experiments.studies.study import Settings, Study, settings_text, split_simulated
 from inla_core import InputError, Model
-from inla_core.model.scales import SCALES, derived_names, on_every_scale, split_name
+from inla_core.model.scales import SCALES, derived_names, on_every_scale
 from reference_mcmc import reference_key
 
 _TRIES = 20
@@ -66,26 +66,29 @@ class Survey(NamedTuple):
     drawn: tuple[str, ...]
 
 
-def _checked_truth(truth: Any, where: str) -> dict[str, float]:
+def _checked_truth(truth: Any, model: Model, where: str) -> dict[str, float]:
     """The true values as floats, with those that follow from them on other scales."""
     if not isinstance(truth, Mapping):
         raise InputError(f"the truth of {where} must be a dict from parameters to numbers")
-    given, internal = {}, {}
+    given: dict[str, float] = {}
     for name, value in truth.items():
         number = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-        if not isinstance(name, str) or not isinstance(number, Real) or math.isnan(number):
+        if not isinstance(number, Real) or math.isnan(number):
             raise InputError(f"the truth of {name} in {where} must be a number, not {value!r}")
         given[name] = float(number)
-        kind, label = split_name(name)
-        if derived_names(name):
-            internal[name] = np.float64(number)
-        elif scale := SCALES.get(kind) if label else None:
-            if not scale.bounds[0] <= given[name] <= scale.bounds[1]:
-                raise InputError(f"the truth of {name} in {where} cannot be {value}")
-            internal[f"{scale.internal}[{label}]"] = scale.to_internal(np.float64(number))  # type: ignore
+    thetas: dict[str, Any] = {}
+    for theta in model.reported_hyperparameters:
+        for name, key in derived_names(theta).items():
+            if name in given:
+                low, high = SCALES[key].bounds
+                if not low <= given[name] <= high:
+                    raise InputError(f"the truth of {name} in {where} cannot be {truth[name]}")
+                thetas[theta] = SCALES[key].to_internal(np.array(given[name]))
+        if theta in given:
+            thetas[theta] = np.array(given[theta])
     with np.errstate(over="ignore"):
-        implied = on_every_scale(internal, internal)  # type: ignore[arg-type]
-    return given | {n: float(v) for n, v in implied.items() if n not in given and math.isfinite(v)}
+        implied = on_every_scale(thetas, thetas)
+    return {name: float(value) for name, value in implied.items() if np.isfinite(value)} | given
 
 
 def _require_known(names: Iterable[str], known: Sequence[str], where: str, verb: str) -> None:
@@ -144,7 +147,7 @@ class Surveyor:
         levels = tuple(model.source.levels.items()) if model.source else ()
         coding = Coding(model.parameters, model.fixed_names, model.formula, levels)
         coding = self._codings.setdefault(coding, coding)
-        truth = _checked_truth(truth, f"study {study.name}")
+        truth = _checked_truth(truth, model, f"study {study.name}")
         return model, Seen(reference_key(model, study.ess), coding, truth)
 
     def _see(self, study: Study, settings: Settings, replicate: int) -> Seen | str:
@@ -172,7 +175,9 @@ class Surveyor:
             raise InputError(f"{where} gives no data set: {seen[min(seen)]}")
         codings = Counter(one.coding for one in made.values())
         changed = _changed_meanings(codings)
-        first = max(made, key=lambda r: (made[r].coding not in changed, len(made[r].coding[0])))
+        first = max(
+            made, key=lambda r: (made[r].coding not in changed, len(made[r].coding.parameters))
+        )
         example, again = self._simulate(study, settings, first)
         if again != made[first]:
             raise InputError(
@@ -203,20 +208,24 @@ class Surveyor:
             elif lost := set(parameters) - set(coding.parameters):
                 seen[replicate] = f"the simulation failed: its model lacks {min(lost)}"
         returned = [one.truth for one in seen.values() if isinstance(one, Seen)]
-        truth, drawn = _truths(study, settings, returned, where)
+        truth, drawn = _truths(study, settings, example, returned, where)
         _require_known([*truth, *drawn], known, where, "has a truth for")
         return Survey(seen, example, parameters, truth, tuple(n for n in parameters if n in drawn))
 
 
 def _truths(
-    study: Study, settings: Settings, returned: Sequence[Mapping[str, float]], where: str
+    study: Study,
+    settings: Settings,
+    model: Model,
+    returned: Sequence[Mapping[str, float]],
+    where: str,
 ) -> tuple[dict[str, float], list[str]]:
     """The values that every data set shares, and the names of those that vary."""
     try:
         declared = study.truth(**settings) if callable(study.truth) else study.truth
     except Exception as error:
         raise InputError(f"the truth of {where} failed: {describe(error)}") from error
-    truth, drawn = _checked_truth(declared, where), []
+    truth, drawn = _checked_truth(declared, model, where), []
     for name in dict.fromkeys(name for values in returned for name in values):
         values = {values.get(name, truth.get(name)) for values in returned}
         if len(values) == 1:

@@ -17,7 +17,6 @@ from numba.core import event
 from experiments.metrics import Target, summarise, targets
 from experiments.runner.answers import Answer
 from experiments.runner.answers.noise import draws_of, rank, score_errors
-from experiments.runner.manifest import without_path
 from experiments.runner.methods import Method
 from experiments.runner.output import last_words
 from experiments.runner.r.session import session
@@ -250,7 +249,7 @@ class Fitter:
                 for name, summary in summaries.items()
             },
             "seconds": round(seconds, 7),
-            "used": without_path(str(posterior.method)),
+            "used": str(posterior.method),
             "flagged": bool(reference and reference.whole.flagged),
         }
         if said := [*posterior.warnings, *(warning.message for warning in raised)]:

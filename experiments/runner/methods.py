@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments.runner.answers import Answer
+from experiments.runner.manifest import without_path
 from experiments.runner.r import RCode
 from experiments.runner.r.session import session
 from experiments.runner.user_code import Code, Pickled, digest, own_fingerprint
@@ -156,14 +157,15 @@ class Method:
         """The method as a function, whose answer need hold only the parameters asked of it."""
         if self.code is None:
             return method_named(self.spec)
+        shown = without_path(self.spec)
         if isinstance(self.code, RCode):
             self.code.check(self.attribute, self.options)
-            return partial(self.code.call, self.attribute, self.options, method=self.spec)
+            return partial(self.code.call, self.attribute, self.options, method=shown)
         function = self._function(self.code)
 
         def answer(model: Model) -> Posterior | Answer:
             result = function(model)
-            return result if isinstance(result, Posterior) else Answer(result, model, self.spec)
+            return result if isinstance(result, Posterior) else Answer(result, model, shown)
 
         return answer
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
 from inla_core import InputError
@@ -86,6 +85,8 @@ def _normal(mean: Any, sd: Any, name: str) -> Tabulated:
 
 def _density(x: Floats, y: Floats, name: str) -> Tabulated:
     """Interpolated on the log scale, on which a posterior's density is close to a parabola."""
+    from scipy.interpolate import PchipInterpolator  # Slow to load, and `fit` seldom needs it.
+
     if x.ndim != 1 or x.shape != y.shape or len(np.unique(x)) < max(len(x), _FEWEST_POINTS):
         raise InputError(f"the density of {name} needs {_FEWEST_POINTS} or more distinct x")
     if y.min() < 0 or y.max() == 0:

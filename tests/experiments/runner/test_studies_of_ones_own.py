@@ -1,9 +1,12 @@
 """Factors, scores against the truth, and the mistakes that a study can hold."""
 
+import re
+import shlex
 import subprocess
 import sys
 from dataclasses import replace
 from os import environ, getpid
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,9 +17,13 @@ from scipy import stats
 
 import experiments
 from experiments import Study
+from experiments.cli import main
 from experiments.report.averages import average
 from experiments.report.paired import differences_csv
+from experiments.runner.api import plan_run
+from experiments.runner.options import Options
 from experiments.store.finished import read_run
+from experiments.studies import STUDIES
 from inla_core import InputError, Model
 
 PRIORS = {"fixed": "normal(0, sd=1)", "sd[residual]": "exponential(1)"}
@@ -197,3 +204,32 @@ def test_a_stream_without_greek_gets_the_list():
         command, env=environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True
     )
     assert done.returncode == 0 and "sigma" in done.stdout.decode("cp1252")
+
+
+def test_a_factor_may_be_named_as_a_scale_is():
+    def simulate(seed):
+        frame = pd.DataFrame({"y": normal_data(seed).response, "size": list("abab")})
+        return Model.from_formula("y ~ size", frame, family="gaussian")
+
+    study = normal_means(simulate=simulate, parameters=("size[b]",), truth={"size[b]": -1})
+    assert experiments.run(study, methods="laplace", replicates=1, **PLAIN)["truth"][0] == -1
+
+
+def test_every_built_in_study_passes_these_checks():
+    plan = plan_run(list(STUDIES), ["laplace"], Options(replicates=2, reference="none"))
+    assert not any(data_set.error for part in plan.parts for data_set in part.data_sets)
+
+
+@pytest.mark.slow
+def test_the_page_on_a_study_of_ones_own_runs_as_written(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[3] / "docs" / "own-study.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    code = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    for name, text in zip(("study.py", "mine.py", "calibration.py"), code, strict=True):
+        Path(name).write_text(text)
+    for command in re.findall(r"```sh\n(.*?)```", page, re.DOTALL):
+        words = shlex.split(command.replace("\\\n", ""))[1:]
+        assert main([*words, "--jobs", "0", *["--replicates", "3"] * (words[0] == "run")]) == 0
+    assert {"rows", "sigma"} <= set(pd.read_csv("runs/grid/differences.csv"))
+    assert "mine" in Path("runs/calibration-none/calibration.csv").read_text()
+    assert 'tests="2" failures="0"' in Path("accuracy.xml").read_text()
