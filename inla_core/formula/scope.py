@@ -12,7 +12,7 @@ from inla_core.formula import bases, functions
 from inla_core.formula.labels import Labels, level_name, logical, number_labels
 from inla_core.formula.rows import Rows, listed
 from inla_core.formula.syntax import Node
-from inla_core.formula.times import learn_steps
+from inla_core.formula.times import dates_in_disguise, learn_steps
 from inla_core.numerics.arrays import Floats
 
 Learned = dict[Node, Callable[[Any], Floats]]
@@ -79,7 +79,15 @@ class Scope:
         if node.kind == "name" and bool(times) != (node in self.learned):
             held = "numbers" if times else "dates or durations"
             raise InputError(f"{node.label} must hold {held}, as it did in the fitted rows")
-        return self.learned[node](times) if times else self.numbers(node)
+        if times:
+            return self.learned[node](times)
+        numbers = self.numbers(node)
+        if self.fitting and (guise := dates_in_disguise(numbers)):
+            self.rows.warnings.append(
+                f"{node.label} looks like {guise}, and each unit of it counts as a step of the "
+                "series. Give real dates (2024-01-31 in a file), or number the steps 1, 2, 3, …"
+            )
+        return numbers
 
     def _refuse(self, node: Node, unusable: NDArray[np.bool_]) -> None:
         row = np.argwhere(unusable)[0][0]

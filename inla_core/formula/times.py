@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inla_core.formula.labels import Labels
+from inla_core.formula.labels import EXACT_INTEGERS, Labels
 from inla_core.numerics.arrays import Floats, Ints
 
 _DAY = 86_400_000
@@ -17,6 +17,9 @@ _DAY = 86_400_000
 _UNITS = {"week": 7 * _DAY, "day": _DAY, "hour": 3_600_000, "minute": 60_000, "second": 1000}
 _MONTH_DRIFT = 4
 """Monthly dates may differ by this many days within their months, as first working days do."""
+_MEAN_MONTH = 365.25 / 12
+_ENOUGH = 6
+"""Fewer distinct numbers than this can look like dates by chance."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,25 @@ def learn_steps(times: Labels) -> Steps:
         first, start = 0, "1970-01-01" if times.kind == "date" else "0 days"
     note = f"{{}} moves in steps of {step}, and step 0 is {start}."
     return Steps(clock, first, length, note, times.kind == "date")
+
+
+def dates_in_disguise(times: Floats) -> str | None:
+    """How whole-number `times` seem to spell dates, if they do. Their steps are then uneven."""
+    times = np.unique(times)
+    if len(times) < _ENOUGH or times[-1] - times[0] < len(times) or (times % 1).any():
+        return None
+    gaps = np.diff(times)
+    for shift, example in ((1, "202401"), (100, "20240131")):
+        years, months = np.divmod(times // shift, 100)
+        plausible = (years >= 1800) & (years <= 2200) & (months >= 1) & (months <= 12)
+        # Within one year, or for days one month, such numbers step evenly.
+        if plausible.all() and np.ptp(times // 100):
+            return f"dates spelled as in {example}"
+    months = gaps / _MEAN_MONTH
+    uneven = np.gcd.reduce(gaps.clip(max=EXACT_INTEGERS).astype(np.int64)) == 1
+    if uneven and (abs(months - months.round().clip(min=1)) < _MONTH_DRIFT / _MEAN_MONTH).all():
+        return "monthly dates counted in days"
+    return None
 
 
 def _reading(times: Labels, clock: str) -> Floats:

@@ -24,7 +24,7 @@ from inla_core.numerics.marginals import Marginals
 OVERRULED = 2.0
 """A prior overrules the data if it moves a mean this many sds, out of their own 95% interval."""
 _STEP = 1e-4
-"""For the slope of log π(θ), by a central difference."""
+"""For the slope of log π(θ), by a forward difference."""
 
 
 def overruled_effects(model: Model, marginals: Marginals) -> dict[str, tuple[float, float]]:
@@ -53,17 +53,18 @@ def overruled_effects(model: Model, marginals: Marginals) -> dict[str, tuple[flo
     return {model.fixed_names[k]: (free.mean[k], free.sd[k]) for k in order}
 
 
-def overruled_hyperparameters(model: Model, marginals: Marginals) -> Iterator[tuple[str, str]]:
-    """Each θ that its prior overrules, with a warning.
+def overruled_hyperparameters(
+    model: Model, marginals: Marginals, prior: Hyperprior
+) -> Iterator[tuple[str, str]]:
+    """Each θ that `prior` overrules, with a warning.
 
     To first order, a prior moves a mean by the slope of its log density times the variance.
     """
-    if not model.hyperparameters:
-        return
-    theta, prior = _centre(model, marginals), Hyperprior(model)
-    steps = _STEP * np.eye(len(theta))
-    slopes = (prior.log_density(theta + steps) - prior.log_density(theta - steps)) / (2 * _STEP)
-    for name, slope, spread in zip(model.hyperparameters, slopes, prior.spreads, strict=True):
+    theta = _centre(model, marginals).tolist()
+    height = prior.log_density(theta)
+    for axis, (name, spread) in enumerate(zip(model.hyperparameters, prior.spreads, strict=True)):
+        moved = [*theta[:axis], theta[axis] + _STEP, *theta[axis + 1 :]]
+        slope = (prior.log_density(moved) - height) / _STEP
         # A posterior wider than its prior is far from normal, and the first order says nothing.
         if name in marginals and abs(slope) * min(marginals[name].sd, spread) > OVERRULED:
             shown = next(iter(derived_names(name)), name)

@@ -57,8 +57,9 @@ def data_warnings(model: Model, marginals: Marginals) -> list[str]:
                 "split the variance between them. Keep one of the two terms."
             )
             explained.update(first.reported_hyperparameters + second.reported_hyperparameters)
-    found += _hyperparameter_warnings(model, marginals, explained)
-    held = conflict.overruled_hyperparameters(model, marginals)
+    prior = Hyperprior(model)
+    found += _hyperparameter_warnings(model, marginals, prior, explained)
+    held = conflict.overruled_hyperparameters(model, marginals, prior)
     found += [warning for name, warning in held if name not in explained]
     return list(dict.fromkeys(found))
 
@@ -205,9 +206,8 @@ def _same_effects(first: Term, second: Term) -> bool:
 
 
 def _hyperparameter_warnings(
-    model: Model, marginals: Marginals, explained: set[str]
+    model: Model, marginals: Marginals, prior: Hyperprior, explained: set[str]
 ) -> Iterator[str]:
-    prior = Hyperprior(model)
     # A joint prior, the Wishart, keeps an sd away from zero whatever the data say.
     alone = {names[0] for names in map(model.covered_by, model.priors) if len(names) == 1}
     names = model.reported_hyperparameters

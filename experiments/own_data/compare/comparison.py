@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from experiments.metrics import NUMBERS, score
+from experiments.metrics import NUMBERS, SHAPE, score
 from experiments.own_data.common import run_method, tell
 from experiments.runner.methods import Method
 from experiments.runner.notices import announce_compilation
@@ -18,7 +18,8 @@ from inla_core import FitError, Model, Posterior
 from inla_core.numerics.arrays import Floats
 from reference_mcmc import Reference, mcmc
 
-SCORE_COLUMNS = ("method", "parameter", *NUMBERS, "seconds", "error")
+FIRST_COLUMNS = ("method", "parameter", *(n for n in NUMBERS if n not in SHAPE), "seconds", "error")
+"""What every compare.csv starts with. Other scores go after these, so that none of them moves."""
 _RETIMED = 10.0
 """A first fit includes loading the kernels. One under this many seconds is timed again, warm."""
 
@@ -104,7 +105,7 @@ def run_comparison(model: Model, methods: Sequence[Method], ess: int, stored: bo
         outcomes.append(outcome)
         shared = {"method": outcome.label, "seconds": outcome.seconds, "error": outcome.error}
         rows += [shared | row for row in own]
-    scores = pd.DataFrame(rows, columns=list(SCORE_COLUMNS)).set_index(["method", "parameter"])
+    scores = pd.DataFrame(rows, columns=[*FIRST_COLUMNS, *SHAPE]).set_index(["method", "parameter"])
     return Comparison(model, tuple(outcomes), chains, scores, _warnings(model, outcomes, chains))
 
 

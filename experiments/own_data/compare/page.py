@@ -8,8 +8,9 @@ from pathlib import Path
 
 import jinja2
 
+from experiments.metrics import SHAPE
 from experiments.own_data.compare import tables
-from experiments.own_data.compare.comparison import SCORE_COLUMNS, Comparison
+from experiments.own_data.compare.comparison import FIRST_COLUMNS, Comparison
 from experiments.own_data.compare.pictures import pictures
 from experiments.own_data.datafiles import check_output, write_csv
 from experiments.own_data.fit_output import prior_lines
@@ -30,7 +31,7 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"cannot use the folder {folder}: {existing} {cause}")
     if existing != folder:
         return
-    check_output(folder / SCORES, SCORE_COLUMNS)
+    check_output(folder / SCORES, FIRST_COLUMNS, (*FIRST_COLUMNS, *SHAPE))
     page = folder / PAGE
     if page.exists() and (page.is_dir() or _MARK not in page.read_bytes()[:1000]):
         raise InputError(f"{page} exists, and is not an earlier comparison. Choose another --out")

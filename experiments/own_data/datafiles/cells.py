@@ -26,7 +26,7 @@ _NUMBERS = {
 }
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
-_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9].*)?")
+_ISO_DATE = re.compile(r"[0-9]{4}[-/][0-9]{2}[-/][0-9]{2}([ T][0-9].*)?")
 
 
 def is_undecoded(cell: Any) -> bool:
@@ -70,8 +70,9 @@ def decimal_mark(text: str) -> str | None:
 
 
 def iso_date(text: str) -> datetime.datetime | None:
-    """The date or time that `text` spells as in 2024-01-31, or None."""
+    """The date or time that `text` spells as in 2024-01-31 or 2024/01/31, or None."""
     try:
-        return datetime.datetime.fromisoformat(text) if _ISO_DATE.fullmatch(text) else None
+        spelled = text.replace("/", "-")
+        return datetime.datetime.fromisoformat(spelled) if _ISO_DATE.fullmatch(text) else None
     except ValueError:
         return None

@@ -26,8 +26,8 @@ def csv_text(table: pd.DataFrame) -> str:
     return flat.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
 
 
-def check_output(path: Path, header: Sequence[str]) -> None:
-    """Refuse, before the work, a `path` that is unwritable, or whose `header` is another."""
+def check_output(path: Path, *headers: Sequence[str]) -> None:
+    """Refuse, before the work, a `path` that is unwritable, or has none of these `headers`."""
     if path.is_dir() or not path.parent.is_dir():
         cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
         raise InputError(f"cannot write {path}: {cause}")
@@ -36,7 +36,8 @@ def check_output(path: Path, header: Sequence[str]) -> None:
     if path.is_file():
         with path.open("rb") as file:
             first = file.readline(1000).rstrip()
-        if path.stat().st_size and first != csv_text(_empty(header)).rstrip().encode():
+        ours = [csv_text(_empty(header)).rstrip().encode() for header in headers]
+        if path.stat().st_size and first not in ours:
             raise InputError(
                 f"{path} exists, and is not an earlier output of this kind. "
                 "Choose another name, or remove it"

@@ -40,6 +40,8 @@ def compare(tmp_path, monkeypatch, capsys):
 
 def test_scores_and_a_page_and_a_failed_method_is_shown(compare):
     Path("mine.py").write_text("def broken(model):\n    raise KeyError('<i>')\n")
+    Path("compare").mkdir()
+    Path("compare/compare.csv").write_text(",".join(comparison.FIRST_COLUMNS) + "\n")
     methods = ["--method=laplace", "--method=auto", "--method=mine.py:broken"]
     status, out, err = compare(*methods, "--ess", "3000", "--format", "json")
     assert status == 1 and "mine.py:broken failed" in err

@@ -137,7 +137,8 @@ def test_areas_from_two_files_to_a_table_that_joins_to_a_map(fit):
 
 def test_a_smooth_over_months_is_written_by_date(fit):
     frame = pd.read_csv(FOLDER / "faults" / "monthly.csv")
-    assert fit(frame, "c ~ rw1(date)", "--family=poisson", "--effects=date=curve.csv")[0] == 0
+    slashed = frame.assign(date=frame["date"].str.replace("-", "/"))
+    assert fit(slashed, "c ~ rw1(date)", "--family=poisson", "--effects=date=curve.csv")[0] == 0
     assert pd.read_csv("curve.csv")["date"].tolist() == frame["date"].tolist()
 
 

@@ -56,6 +56,22 @@ def test_monthly_dates_give_the_model_of_month_numbers():
     np.testing.assert_array_equal(dated.terms[0].levels, counted.terms[0].levels)
 
 
+@pytest.mark.parametrize(
+    ("numbers", "guise"),
+    [
+        ((calendar("MS") - pd.Timestamp("1899-12-30")).days, "monthly dates counted in days"),
+        ((calendar("QS") - pd.Timestamp("1970-01-01")).days, "monthly dates counted in days"),
+        (calendar("MS").strftime("%Y%m").astype(int), "as in 202401"),
+        (calendar("D").strftime("%Y%m%d").astype(int), "as in 20240131"),
+        (1900 + STEPS, None),
+        (STEPS**2, None),
+    ],
+)
+def test_dates_that_come_as_numbers_are_warned_of(numbers, guise):
+    warnings = build("y ~ ar1(t)", t=numbers).source.warnings
+    assert guise in warnings[0] if guise else warnings == ()
+
+
 def test_new_times_must_fall_on_the_steps():
     source = build("y ~ ar1(date)", date=calendar("W")).source
     with pytest.raises(InputError, match="row 1 .* falls between two steps: .* 1 week"):
