@@ -21,6 +21,7 @@ _COMMANDS = {
     "fit": ("fit", "fit"),
     "compare": ("compare", "compare"),
     "speed": ("speed", "speed"),
+    "effects-once": ("effects_once", "effects_once"),
 }
 _SIGNS = {"−": "-", "–": "-", "…": "...", "†": "+", "±": "+-", "×": "x", "²": "^2", "∞": "inf"}
 _SIGNS |= {"≤": "<=", "≥": ">=", "√": "sqrt", "₀": "0", "₁": "1", "₂": "2", "’": "'"}

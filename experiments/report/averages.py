@@ -15,6 +15,7 @@ from experiments.report.estimates import AGAINST_TRUTH, estimate, metrics_of, pe
 from experiments.report.order import ordered_methods, ordered_studies
 from experiments.store.run_data import RunData, StudyInfo
 from experiments.studies.study import settings_text
+from inla_core.model.scales import SCALES, split_name
 from inla_core.numerics.arrays import Floats
 
 TRUTH = "truth"
@@ -64,7 +65,8 @@ class Averages:
         methods: In the order of the tables.
         reference: The name of the reference's row of means.
         cells: By metric, method and parameter, in the order of `tables.csv`.
-        fits: A row for each data set and method. `worst` is its largest `abs_bias`.
+        fits: A row for each data set and method. `worst` is its largest `abs_bias`, and
+            `worst_sd` the largest relative error of an sd on the internal scale.
         metrics: Those that it has.
         absent: Those that the run's version did not work out.
         columns: Each number of the scores, in an array by method, parameter and data set.
@@ -116,13 +118,21 @@ class Averages:
         return float(np.mean([cell.value for cell in self.row("abs_bias", method)]))
 
 
+def is_derived(name: str) -> bool:
+    """Whether a parameter is on another scale than the internal one, as an sd or a variance is."""
+    return split_name(name)[0] in SCALES
+
+
 def _fits(scores: pd.DataFrame) -> pd.DataFrame:
     keys = ["replicate", "method"]
     # An undefined bias may be of any size, so it must not leave its fit looking accurate.
     sizes = scores["abs_bias"].where(scores["abs_bias"].notna() | scores["failed"], np.inf)
-    worst = sizes.groupby([scores[key] for key in keys]).transform("max")
+    derived = [name for name in scores["parameter"].unique() if is_derived(name)]
+    sds = (scores["variance_ratio"] ** 0.5 - 1).abs().mask(scores["parameter"].isin(derived), 0.0)
+    by_fit = [scores[key] for key in keys]
+    worst, worst_sd = (column.groupby(by_fit).transform("max") for column in (sizes, sds))
     columns = [*keys, "failed", "error", "flagged", "seconds", "used", "trusted"]
-    return scores[columns].assign(worst=worst).drop_duplicates(keys)
+    return scores[columns].assign(worst=worst, worst_sd=worst_sd).drop_duplicates(keys)
 
 
 def _beside_paper(cell: Cell, table: int | None, printed: str) -> Cell:

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from experiments.report import counts, figures, overview, paper, style
 from experiments.report.averages import Averages
 from experiments.report.calibration import calibration_sections
 from experiments.report.factors import factor_sections
-from experiments.report.finding import Finding, finding
 from experiments.report.layout import DAGGER, REFERENCE_NAMES, Listing, Table, label, table
+from experiments.report.opening import cost, trust
+from experiments.report.opening.answer import NAMES, answer, scope
+from experiments.report.opening.finding import Finding, finding
 from experiments.report.paired import paired_sections
+from experiments.report.reproduction.groups import placed
+from experiments.report.reproduction.tables import reproduction_section
 from experiments.report.sections import Picture, Section
 from experiments.report.text import decimal, listed
 from experiments.report.times import times, times_listing
@@ -21,14 +25,34 @@ from experiments.studies.study import TABLE_ESS
 BIAS_PICTURE, COST_PICTURE = "figures/bias.png", "figures/cost.png"
 
 
+@dataclass(frozen=True)
+class Opening:
+    """A run's answer, in the order in which it is read.
+
+    Attributes:
+        scope: A sentence on what was compared with what.
+        answer: A plain sentence for each method.
+        cost: The picture of error against cost.
+        trust: Each method's grade for each kind of model.
+        bias: The picture of every study, for a reader who goes on.
+    """
+
+    scope: str
+    answer: tuple[str, ...]
+    cost: Picture
+    trust: Listing
+    bias: Picture
+
+
 @dataclass(frozen=True, eq=False)
 class Contents:
     """A run's report, before it is put into any format.
 
     Attributes:
-        finding: The headline and the opening sentences.
+        finding: The headline, and the figures behind it.
+        opening: What is read in the first minute, if the run has a study and a reference.
+        reproduction: How far the paper's tables reproduce, if the run can tell.
         definitions: What the methods and the metrics are.
-        overview: The bias picture and the cost picture, if the run has a study and a reference.
         figures: The paper's figures that the run has.
         studies: A row for each study without factors.
         tables: A table for each of those.
@@ -42,8 +66,9 @@ class Contents:
     """
 
     finding: Finding
+    opening: Opening | None
+    reproduction: Section | None
     definitions: str
-    overview: tuple[Picture, ...]
     figures: tuple[Picture, ...]
     studies: Listing
     tables: tuple[Table, ...]
@@ -61,19 +86,8 @@ def figure_path(number: int) -> str:
     return f"figures/figure{number}.png"
 
 
-_GLOSSARY = {
-    "laplace": "plain INLA",
-    "copula": "the paper's correction",
-    "copula-skew": "that correction with skewness",
-    "ep": "expectation propagation",
-    "ep-corrected": "that with a correction for each level",
-    "quadrature": "exact up to numerical error",
-    "auto": "the most accurate method that the model allows",
-}
-
-
 def _definitions(reference: str, methods: Iterable[str]) -> str:
-    known = [f"{method} is {_GLOSSARY[method]}" for method in methods if method in _GLOSSARY]
+    known = [f"{method} is {NAMES[method]}" for method in methods if method in NAMES]
     text = f"Among the methods, {listed(known)}. " if known else ""
     if reference == "none":
         return text + "No reference was run. Each posterior is set beside the truth, where known."
@@ -96,12 +110,31 @@ def _definitions(reference: str, methods: Iterable[str]) -> str:
     return text
 
 
-def _overview(studies: Sequence[Averages], styles: style.Styles) -> Iterator[Picture]:
-    if studies:
-        bias = style.png(overview.bias_picture(studies, styles))
-        yield Picture(BIAS_PICTURE, "Every method's bias", overview.bias_caption(studies), bias)
-        cost = style.png(overview.cost_picture(studies, styles))
-        yield Picture(COST_PICTURE, "Error against CPU time", overview.COST_CAPTION, cost)
+def _bias_picture(studies: Sequence[Averages], styles: style.Styles) -> Picture:
+    """The designs on θ that the paper's tables add would crowd it, and have their own section."""
+    studies = [
+        replace(a, methods=tuple(m for m in a.methods if "integration=" not in m))
+        if trust.ran_its_own(a)
+        else a
+        for a in studies
+    ]
+    shown = {m: look for m, look in styles.items() if any(m in a.methods for a in studies)}
+    png = style.png(overview.bias_picture(studies, shown))
+    return Picture(BIAS_PICTURE, "Every method's bias", overview.bias_caption(studies), png)
+
+
+def _opening(studies: Sequence[Averages], reference: str, styles: style.Styles) -> Opening | None:
+    if not studies or reference == "none":
+        return None
+    found, against = trust.records(studies), REFERENCE_NAMES[reference]
+    png = style.png(cost.cost_picture(found, styles))
+    return Opening(
+        scope=scope(studies, against),
+        answer=tuple(answer(studies, found, placed(studies))),
+        cost=Picture(COST_PICTURE, "Error against CPU time", cost.cost_caption(found), png),
+        trust=trust.trust_listing(found),
+        bias=_bias_picture(studies, styles),
+    )
 
 
 def _figures(data: RunData, studies: Sequence[Averages], styles: style.Styles) -> Iterator[Picture]:
@@ -119,7 +152,8 @@ def _figures(data: RunData, studies: Sequence[Averages], styles: style.Styles) -
 
 def _studies(studies: Sequence[Averages], tables: Sequence[Table]) -> Listing:
     """A row for each study, with the errors of the methods that the first study ran."""
-    methods = studies[0].methods if studies and "bias" in studies[0].metrics else ()
+    referred = studies and "bias" in studies[0].metrics
+    methods = trust.main_methods(studies[:1])[0][1] if referred else ()
 
     def error(averages: Averages, method: str) -> str:
         if method not in averages.methods:
@@ -161,11 +195,11 @@ def gather(data: RunData, studies: Sequence[Averages]) -> Contents:
     """Word and draw the report of the run `data`, whose averages are `studies`."""
     plain = [averages for averages in studies if not averages.study.settings]
     tables = tuple(table(averages, data.reference) for averages in plain)
-    referred = studies if data.reference != "none" else ()
     labels = {label for averages in studies for label in averages.study.labelled}
     styles = style.styles_for(method for averages in studies for method in averages.methods)
     with style.drawing():
-        pictures = tuple(_overview(referred, styles)), tuple(_figures(data, studies, styles))
+        opening = _opening(studies, data.reference, styles)
+        pictures = tuple(_figures(data, studies, styles))
         sections = (
             *factor_sections(studies, data.reference, styles),
             *calibration_sections(studies, styles),
@@ -176,8 +210,9 @@ def gather(data: RunData, studies: Sequence[Averages]) -> Contents:
     return Contents(
         finding=finding(studies, data.reference),
         definitions=_definitions(data.reference, (m for m in styles if m not in labels)),
-        overview=pictures[0],
-        figures=pictures[1],
+        opening=opening,
+        reproduction=reproduction_section(studies, placed(studies)),
+        figures=pictures,
         studies=_studies(plain, tables),
         tables=tables,
         sections=sections,

@@ -7,9 +7,13 @@ import pandas as pd
 from experiments.report.averages import Averages
 from experiments.report.layout import Listing, label
 from experiments.report.order import ordered_methods
+from experiments.studies import BEYOND
 
 FAR, CLOSE = 0.3, 0.1
 """A verdict should flag a fit that is off by more than FAR sd, and pass one within CLOSE."""
+
+FAR_SD, CLOSE_SD = 0.2, 0.1
+"""The same for the error of a posterior sd, as a share of it."""
 
 _PAIR = ("laplace", "copula")
 """The paper's two methods, whose verdicts are also counted together."""
@@ -77,8 +81,9 @@ def _verdict_row(name: str, fits: pd.DataFrame) -> tuple[str, ...]:
         flagged, count = int((~chosen["trusted"]).sum()), len(chosen)
         return f"{flagged:,} of {count:,} ({flagged / count:.1%})" if count else "no such fit"
 
-    worst = fits["worst"]
-    kinds = (worst > FAR, worst.between(CLOSE, FAR, inclusive="right"), worst <= CLOSE)
+    far = (fits["worst"] > FAR) | (fits["worst_sd"] > FAR_SD)
+    close = (fits["worst"] <= CLOSE) & ~(fits["worst_sd"] > CLOSE_SD)
+    kinds = far, ~far & ~close, close
     return name, *(flagged_of(fits[kind]) for kind in kinds), f"{fits['trusted'].isna().sum():,}"
 
 
@@ -86,22 +91,26 @@ def verdicts(studies: Sequence[Averages]) -> Listing:
     """How often the verdict, which sees no reference, flagged the fits that it should."""
     rows = []
     if studies and "bias" in studies[0].metrics:
-        fits = pd.concat([averages.fits for averages in studies])
+        fits = pd.concat([a.fits.assign(beyond=a.study.name in BEYOND) for a in studies])
         fits = fits[~fits["failed"]]
         judged = ordered_methods(fits.loc[fits["trusted"].notna(), "method"].unique())
         rows = [_verdict_row(method, fits[fits["method"] == method]) for method in judged]
         if set(_PAIR) <= set(judged):
             rows.insert(0, _verdict_row(" and ".join(_PAIR), fits[fits["method"].isin(_PAIR)]))
+        beyond = fits[fits["beyond"]]
+        if len(beyond) < len(fits):
+            own = ((method, beyond[beyond["method"] == method]) for method in judged)
+            rows += [_verdict_row(f"{m}, beyond the paper", part) for m, part in own if len(part)]
     header = (
         "method",
-        f"flagged, of fits off by over {FAR} sd",
+        f"flagged, of fits off by over {FAR} sd or {FAR_SD:.0%}",
         "flagged, of fits between",
-        f"flagged, of fits within {CLOSE} sd",
+        f"flagged, of fits within {CLOSE} sd and {CLOSE_SD:.0%}",
         "without a verdict",
     )
     note = (
         "A fit's verdict is worked out without the reference. Fits are grouped here by their "
-        "largest absolute bias over the scored parameters. One without a verdict counts as not "
-        "flagged."
+        "largest absolute bias over the scored parameters, and by the largest error of an sd on "
+        "the internal scale. One without a verdict counts as not flagged."
     )
     return Listing("How well the verdict warns", header, tuple(rows), note)

@@ -18,6 +18,7 @@ _FILES = {
     "tables.csv": "Every average. `replicates` counts the data sets tried, and `value` is over "
     "those that did not fail. It is empty if all did, and `inf` or `nan` where a posterior moment "
     "does not exist",
+    "cells.csv": "Each cell of the paper's tables, beside ours, with its group",
     "differences.csv": "Each method less each other on the same data sets, with its error",
     "calibration.csv": "Whether the ranks of the truth are uniform",
     "table2.csv": "The times of Table 1's fits, in seconds",
@@ -86,12 +87,15 @@ def _section(section: Section) -> list[str]:
 
 def readme(contents: Contents, files: Sequence[str]) -> str:
     """The folder's `README.md`. `files` names the other files that it may link to."""
-    parts = [
-        f"# {markdown(contents.finding.headline)}",
-        *map(markdown, contents.finding.paragraphs),
-    ]
-    for picture in contents.overview[:1]:
-        parts += _picture(picture)
+    parts = [f"# {markdown(contents.finding.headline)}"]
+    figures = [*map(markdown, contents.finding.paragraphs)]
+    if opening := contents.opening:
+        parts += [markdown(opening.scope), "\n".join(f"- {markdown(s)}" for s in opening.answer)]
+        parts += [*_picture(opening.cost), listing_markdown(opening.trust)]
+        figures = ["## The finding in figures", *figures, *_picture(opening.bias)]
+    parts += figures
+    if contents.reproduction:
+        parts += _section(contents.reproduction)
     held = ([f"[{name}]({name})", about] for name, about in _FILES.items() if name in files)
     parts += ["## Files", _grid([["File", "Holds"], *held], names=2)]
     for table in contents.tables[:1]:
@@ -100,7 +104,7 @@ def readme(contents: Contents, files: Sequence[str]) -> str:
         parts.append(listing_markdown(contents.studies))
     for section in contents.sections:
         parts += _section(replace(section, listings=()))
-    for picture in (*contents.overview[1:], *contents.figures):
+    for picture in contents.figures:
         parts += [f"## {markdown(picture.title)}", *_picture(picture)]
     parts += map(listing_markdown, contents.counts)
     parts += [listing_markdown(contents.run), *contents.credits]

@@ -1,4 +1,4 @@
-"""Two pictures of a whole run: every method's bias, and its error against its cost."""
+"""One picture of a whole run: every method's bias in every study."""
 
 import math
 from collections.abc import Sequence
@@ -175,40 +175,3 @@ def bias_caption(studies: Sequence[Averages]) -> str:
         f"{what} Each is averaged over data sets, with a bar of two Monte Carlo errors each way. "
         f"Absolute biases under {_FLOOR} are drawn at {_FLOOR}."
     )
-
-
-COST_CAPTION = (
-    "A small marker is one method in one study: the median CPU time of its fits, against its "
-    "absolute bias averaged over data sets and parameters. A large marker is the median of the "
-    "small ones, for each method of the first study. The times are this run's own. A method has "
-    "no marker in a study where all its fits failed or its error is not finite."
-)
-
-
-def cost_picture(studies: Sequence[Averages], styles: Styles) -> Figure:
-    """Absolute bias against the time of a fit, for each method in each study."""
-    figure = style.canvas(4.6)
-    axes = figure.subplots()
-    axes.set(xscale="log", yscale="log", xlabel="CPU time of a fit, ms")
-    axes.set_ylabel("absolute bias, posterior sd")
-    for method, look in styles.items():
-        points = [
-            (1000 * a.fits.loc[a.fits["method"] == method, "seconds"].median(), a.error(method))
-            for a in studies
-            if method in a.methods and math.isfinite(a.error(method))
-        ]
-        if points:
-            x, y = np.maximum(points, _FLOOR).T
-            axes.plot(x, y, **look.points(4), alpha=0.45, markeredgewidth=0)
-            large = look.points(11)
-            if method in studies[0].methods:
-                axes.plot(np.median(x), np.median(y), **large, markeredgecolor="white", zorder=3)
-    if not axes.lines:
-        axes.text(0.5, 0.5, "no method has a finite error", transform=axes.transAxes, ha="center")
-    for limits, axis in ((axes.set_xlim, axes.xaxis), (axes.set_ylim, axes.yaxis)):
-        low, high = axis.get_data_interval() if axes.lines else (0.1, 1.0)
-        limits(low / 2, high * 2)
-        style.plain_log_ticks(axis)
-    axes.grid()
-    style.legend(figure, style.point_handles(styles))
-    return figure

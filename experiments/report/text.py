@@ -56,6 +56,12 @@ def significant(value: float, digits: int = 3) -> str:
     return f"{rounded:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
 
 
+def duration(seconds: float) -> str:
+    """A time to two digits, in milliseconds if it is under a second."""
+    scale, unit = (1, "s") if seconds >= 1 else (1000, "ms")
+    return f"{significant(scale * seconds, 2)} {unit}"
+
+
 def one_line(text: str) -> str:
     """Line breaks and control characters, a terminal's escapes among them, become spaces."""
     return "".join(character if character.isprintable() else " " for character in text)

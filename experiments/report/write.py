@@ -12,6 +12,8 @@ from experiments.report.latex import tables_latex
 from experiments.report.markdown import readme, tables_markdown
 from experiments.report.page import page
 from experiments.report.paired import differences_csv
+from experiments.report.reproduction.groups import is_grouped, placed
+from experiments.report.reproduction.tables import cells_csv
 from experiments.report.tables_csv import tables_csv
 from experiments.report.times import times, times_csv
 from experiments.store.run_data import RunData
@@ -22,6 +24,8 @@ def report_files(data: RunData) -> list[str]:
     names = ["tables.csv", "tables.md", "tables.tex", "report.html", "README.md", "manifest.json"]
     if any(study.table == 1 for study in data.studies):
         names.append("table2.csv")
+    if any(map(is_grouped, data.studies)):
+        names.append("cells.csv")
     if any(len(study.methods) > 1 for study in data.studies):
         names.append("differences.csv")
     if data.studies and data.reference != "none":
@@ -42,6 +46,7 @@ def write_report(data: RunData, folder: Path) -> list[Path]:
     """
     names, studies = report_files(data), average(data)
     contents = gather(data, studies)
+    overview = (contents.opening.cost, contents.opening.bias) if contents.opening else ()
     beside = ["speed.md"] if (folder / "speed.md").exists() else []
     files: dict[str, str | bytes] = {
         "tables.csv": tables_csv(studies),
@@ -51,10 +56,11 @@ def write_report(data: RunData, folder: Path) -> list[Path]:
         "README.md": readme(contents, names + beside),
         "manifest.json": json.dumps(data.manifest, indent=2, ensure_ascii=False) + "\n",
         "table2.csv": times_csv(times(studies)),
+        "cells.csv": cells_csv(placed(studies)),
         "differences.csv": differences_csv(studies),
         "calibration.csv": calibration_csv(studies),
         **{picture.path: picture.png for part in contents.sections for picture in part.pictures},
-        **{picture.path: picture.png for picture in (*contents.overview, *contents.figures)},
+        **{picture.path: picture.png for picture in (*overview, *contents.figures)},
     }
     for name in names:
         path, content = folder / name, files[name]

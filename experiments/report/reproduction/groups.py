@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 from experiments.report import paper
 from experiments.report.averages import Averages, Cell
+from experiments.store.run_data import StudyInfo
 from experiments.studies.clustered import UNDER_CCD
 
 AGREES, DESIGN, DRAWN_ONCE, UNEXPLAINED = "agrees", "design", "drawn once", "unexplained"
@@ -90,13 +91,18 @@ def _placed(averages: Averages, table: int) -> Iterator[Placed]:
             yield Placed(*key, cell, ccd, spread, group_of(table, cell, ccd, spread))
 
 
-def _is_comparable(averages: Averages) -> bool:
-    """Whether each of the paper's methods has an average, with an error, under both designs."""
-    methods = [*UNDER_CCD, *UNDER_CCD.values()]
-    return all(m in averages.methods and averages.row("mean", m)[0].fitted > 1 for m in methods)
+def is_grouped(study: StudyInfo) -> bool:
+    """Whether it is one of the paper's tables, run with the paper's methods under both designs."""
+    needed = {*UNDER_CCD, *UNDER_CCD.values()}
+    return study.table is not None and needed <= {*study.methods} - {*study.labelled}
 
 
 def placed(studies: Sequence[Averages]) -> list[Placed]:
-    """The cells of each of the paper's tables that the run has under both designs on θ."""
-    tables = ((a, a.study.table) for a in studies if _is_comparable(a))
-    return [cell for averages, table in tables if table for cell in _placed(averages, table)]
+    """The cells of each table that `is_grouped`, if its averages have errors and a reference."""
+    return [
+        cell
+        for averages in studies
+        if is_grouped(averages.study) and "bias" in averages.metrics
+        if all(averages.row("mean", m)[0].fitted > 1 for m in (*UNDER_CCD, *UNDER_CCD.values()))
+        for cell in _placed(averages, averages.study.table or 0)
+    ]

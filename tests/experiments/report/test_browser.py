@@ -65,8 +65,10 @@ def test_chromium_finds_the_tables_and_pictures_at_both_widths(chromium, tmp_pat
     for seen in (desktop, phone):
         assert "plain INLA underestimates" in seen["headline"]
         pictures = [title.split(".")[0] for title in seen["pictures"]]
-        assert pictures == ["Every method's bias", "Figure 2", "Figure 6", "Error against CPU time"]
-        assert (seen["averages"], seen["spreads"]) == (3, 2)
+        assert pictures == ["Error against CPU time", "Every method's bias", "Figure 2", "Figure 6"]
+        order = ["is good for", "Which method to trust", "The paper's cells", "Posterior mean"]
+        assert sorted(order, key=seen["text"].index) == order
+        assert (seen["averages"], seen["spreads"]) == (6, 2)
         assert f"explains: {seen['marks']} of 140." in seen["text"]
         assert "Table 2." in seen["text"]
         assert error in seen["text"]

@@ -108,7 +108,7 @@ def drawn(number, data):
 def test_each_figure_has_its_panels_with_every_method(number, panels):
     figure = drawn(number, run(*(info(s.name) for s in STUDIES.values() if s.figure == number)))
     assert [axes.get_xlabel() for axes in figure.axes] == panels
-    assert all(len(axes.lines) == 4 and len(axes.patches) == 1 for axes in figure.axes)
+    assert all(len(axes.lines) == 5 and len(axes.patches) == 1 for axes in figure.axes)
 
 
 def test_figure_3_has_the_corrections_its_credit_and_its_troubles():
@@ -131,6 +131,7 @@ def test_the_bias_picture_draws_the_tables_numbers():
 
 def test_styles_are_stable_and_differ_in_more_than_colour():
     methods = {m for study in STUDIES.values() for m in study.methods} | {"quadrature", "mcmc"}
+    methods = {method for method in methods if "integration=" not in method}  # Never drawn.
     styles = style.styles_for(methods)
     assert style.styles_for(["ep", "a.py:f"])["ep"] == styles["ep"]
     for part in ("colour", "marker", "dashes"):

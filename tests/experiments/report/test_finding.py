@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from experiments.report.averages import average
-from experiments.report.finding import finding
+from experiments.report.opening.finding import finding
 from tests.experiments.report.synthetic import fail, flag, info, run, where
 
 

@@ -14,8 +14,8 @@ import experiments
 import inla_core
 from experiments.report import calibration, factors, overview, paired, report_files, style
 from experiments.report.averages import average
-from experiments.report.finding import finding
 from experiments.report.layout import table
+from experiments.report.opening.finding import finding
 from experiments.store.finished import read_run
 from tests.experiments.report.synthetic import fail, info, run, where
 

@@ -131,6 +131,16 @@ def test_verdicts_are_counted_by_each_fits_worst_mean():
     assert rows["laplace and copula"] == ("2 of 4 (50.0%)", "0 of 1 (0.0%)", "1 of 6 (16.7%)", "1")
 
 
+def test_a_wrong_sd_on_the_internal_scale_should_be_flagged_too():
+    data = run(info("binary", 4), info("crossed", 2), biases={"ep": 0.0})
+    data.scores.loc[where(data, "ep", [0], "Intercept"), "variance_ratio"] = 0.6
+    data.scores.loc[where(data, "ep", [1], "var[id]"), "variance_ratio"] = 0.6
+    data.scores.loc[where(data, "ep"), "trusted"] = True
+    rows = {row[0]: row[1:4] for row in counts.verdicts(average(data)).rows}
+    assert rows["ep"] == ("0 of 2 (0.0%)", "no such fit", "0 of 4 (0.0%)")
+    assert rows["ep, beyond the paper"] == ("0 of 1 (0.0%)", "no such fit", "0 of 1 (0.0%)")
+
+
 def test_failures_flags_and_choices_name_their_data_sets():
     data = fail(fail(run(info("binary", 9)), "ep", [0, 1, 2, 5], "diverged"), "ep", [7], "hung")
     data.scores.loc[where(data, "auto", [3]), "used"] = "ep"

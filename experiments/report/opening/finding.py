@@ -8,6 +8,7 @@ import numpy as np
 
 from experiments.report.averages import Averages, Cell
 from experiments.report.layout import REFERENCE_NAMES, label
+from experiments.report.opening.trust import main_methods
 from experiments.report.text import decimal, listed, significant
 from experiments.store.messages import counted
 
@@ -78,7 +79,7 @@ def _variance_headline(lead: Averages) -> str | None:
 def _lead_sentence(lead: Averages, reference: str) -> str | None:
     name, _ = _lead_parameter(lead)
     exact, parts = lead.cells["mean", lead.reference, name], []
-    for method in lead.methods:
+    for method in main_methods([lead])[0][1]:
         mean, bias = lead.cells["mean", method, name], lead.cells["bias", method, name]
         if not mean.fitted:
             continue
@@ -113,9 +114,9 @@ class _Ranking:
 
 
 def _ranking(studies: Sequence[Averages]) -> _Ranking:
-    first = studies[0]
-    methods = [method for method in first.methods if math.isfinite(first.error(method))]
-    left_out = [f"{method} altogether" for method in first.methods if method not in methods]
+    first, shown = main_methods(studies[:1])[0]
+    methods = [method for method in shown if math.isfinite(first.error(method))]
+    left_out = [f"{method} altogether" for method in shown if method not in methods]
     shared = []
     for averages in (a for a in studies if set(methods) <= set(a.methods)):
         if lacking := [m for m in methods if not math.isfinite(averages.error(m))]:
