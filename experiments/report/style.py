@@ -73,7 +73,7 @@ _BUILT_IN = {
     "laplace": Style("#000000", "o"),
     "copula": Style("#D55E00", "s", (6, 1.2)),
     "copula-skew": Style("#CC79A7", "P", (5, 1.2, 1, 1.2)),
-    "vb": Style("#E69F00", "*", (4, 1, 2, 1)),
+    "vb": Style("#E69F00", "p", (4, 1, 2, 1)),
     "ep": Style("#0072B2", "^", (3, 1.5)),
     "ep-corrected": Style("#332288", "h", (2, 1)),
     "quadrature": Style("#56B4E9", "v", (3, 1, 1, 1, 1, 1)),
@@ -81,7 +81,7 @@ _BUILT_IN = {
     "mcmc": Style("#777777", "X", (8, 3)),
 }
 _COLOURS = ("#882255", "#999933", "#AA4499", "#44AA99", "#661100")
-_MARKERS = ("<", ">", "p", "d", "8")
+_MARKERS = ("<", ">", "*", "d", "8")
 
 Styles = Mapping[str, Style]
 

@@ -24,7 +24,7 @@ UNDER_CCD = {method: f"{method}(integration=ccd)" for method in ("laplace", "cop
 
 TABLE_METHODS = (*METHODS, *UNDER_CCD.values())
 
-INTERCEPT_METHODS = (*TABLE_METHODS, *(f"{m}(integration=ccd-classic)" for m in UNDER_CCD))
+INTERCEPT_METHODS = (*TABLE_METHODS, *(f"{m}(integration=ccd-old)" for m in UNDER_CCD))
 """With one hyperparameter R-INLA's source departs from that design, so its own runs too."""
 
 COVARIANCES = {

@@ -150,13 +150,13 @@ def _grid(target: Target, axes: Axes) -> Points:
     return np.array(list(kept), dtype=float), np.ones(len(kept)), list(kept.values())
 
 
-def _ccd(target: Target, axes: Axes, classic: bool = False) -> Points:
+def _ccd(target: Target, axes: Axes, old: bool = False) -> Points:
     """The mode, and points on a sphere whose half axes are stretched to follow the skewness.
 
-    `classic` follows R-INLA's older source (commit 00b2bc83) in two details. It measures the
+    `old` follows R-INLA's older source (commit 00b2bc83) in two details. It measures the
     stretch at z = 2, and with one hyperparameter it gives its three points equal volumes.
     """
-    dimensions, probe = len(axes.mode), 2.0 if classic else math.sqrt(2)
+    dimensions, probe = len(axes.mode), 2.0 if old else math.sqrt(2)
 
     def at(z: Floats) -> Node:
         return target(axes.theta(z), axes.node.state)
@@ -173,14 +173,14 @@ def _ccd(target: Target, axes: Axes, classic: bool = False) -> Points:
     # With these volumes the design has a Gaussian's covariance exactly.
     centre = (CCD_RADIUS**2 - 1) * math.exp(-(radius**2) / 2)
     volumes = np.array([centre, *[1 / len(z)] * len(z)]) / (1 + centre)
-    if classic and dimensions == 1:
+    if old and dimensions == 1:
         volumes = np.ones(3)
     return np.vstack([np.zeros(dimensions), z]), volumes, [axes.node, *map(at, z)]
 
 
 SHORTCUTS: dict[str, Callable[[Target, Axes], Points]] = {
     "ccd": _ccd,
-    "ccd-classic": partial(_ccd, classic=True),
+    "ccd-old": partial(_ccd, old=True),
     "grid": _grid,
     "mode": _mode,
 }

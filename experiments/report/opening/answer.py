@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 
 from experiments.report.averages import Averages
+from experiments.report.counts import CLOSE
 from experiments.report.opening.trust import GOOD, POOR, Record, Records, limits
 from experiments.report.order import ordered_methods
 from experiments.report.reproduction.groups import AGREES, UNEXPLAINED, Placed
@@ -44,12 +45,23 @@ def _method_sentence(name: str, own: Sequence[Record]) -> str:
     return f"{name} is good for {grades[GOOD] or 'none'} of {count} kinds of model{poor}."
 
 
+def _remark(method: str, found: Records) -> str:
+    """What a reader should know of a correction, beside plain INLA."""
+    if method == "vb":
+        return " It leaves a random effect's variance as plain INLA has it."
+    both = (own for own in found.values() if {method, "laplace"} <= own.keys())
+    worse = sum(own[method].bias > own["laplace"].bias + CLOSE for own in both)
+    if method != "copula" or not worse:
+        return ""
+    return f" It is worse than no correction{f' for {worse}' if len(found) > 1 else ''}."
+
+
 def _paper_sentence(cells: Sequence[Placed]) -> str:
     groups = Counter(cell.group for cell in cells)
     caused = len(cells) - groups[AGREES] - groups[UNEXPLAINED]
     return (
         f"Of {len(cells):,} numbers in the paper's tables, {groups[AGREES]:,} agree with ours, "
-        f"{caused:,} differ with a likely cause, and {groups[UNEXPLAINED]:,} are unexplained."
+        f"{caused:,} differ with a possible cause, and {groups[UNEXPLAINED]:,} are unexplained."
     )
 
 
@@ -79,9 +91,10 @@ def answer(studies: Sequence[Averages], found: Records, cells: Sequence[Placed])
     labels = {label for averages in studies for label in averages.study.labelled}
     methods = ordered_methods(method for by_method in found.values() for method in by_method)
     for method in methods[:_MOST_METHODS]:
-        name = f"{method}, {NAMES[method]}," if method in NAMES.keys() - labels else method
+        name = f"{method} ({NAMES[method]})" if method in NAMES.keys() - labels else method
         own = [by_method[method] for by_method in found.values() if method in by_method]
-        yield _method_sentence(name, own)
+        remark = "" if {method, "laplace"} & labels else _remark(method, found)
+        yield _method_sentence(name, own) + remark
     if rest := methods[_MOST_METHODS:]:
         yield f"The table below also has {listed(rest)}."
     if cells:

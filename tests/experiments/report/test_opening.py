@@ -69,6 +69,13 @@ def test_a_users_study_is_a_kind_of_its_own_and_a_failure_is_said():
     assert sentences(data) == ["f failed on 2 of its fits."]
 
 
+def test_a_correction_that_does_harm_is_said_to():
+    data = run(info("binary"), info("poisson-beta-3"))
+    assert "worse" not in sentences(data)[1]
+    data.scores.loc[where(data, "copula") & (data.scores["study"] != "binary"), "abs_bias"] = 0.6
+    assert sentences(data)[1].endswith("It is worse than no correction for 1.")
+
+
 def test_shared_data_sets_count_once():
     studies = average(run(info("binary", 10), info("remarks-binary", 10), info("ar1", 5)))
     assert "on 15 data sets" in answer.scope(studies, "MCMC")

@@ -55,13 +55,13 @@ def test_a_spread_that_noise_could_give_explains_nothing():
 def test_another_design_is_followed_up_and_moves_no_group():
     data = run(info("binary"))
     before = groups.placed(average(data))
-    classic = where(data, "laplace(integration=ccd-classic)", parameter="t")
-    data.scores.loc[classic, "variance_ratio"] = 0.834
+    old = where(data, "laplace(integration=ccd-old)", parameter="t")
+    data.scores.loc[old, "variance_ratio"] = 0.834
     cells = groups.placed(studies := average(data))
     assert [cell.group for cell in cells] == [cell.group for cell in before]
     unexplained = reproduction_section(studies, cells).listings[1]
     row = next(row for row in unexplained.rows if row[0] == "Variance ratio, fixed effects")
-    assert (unexplained.header[-1], row[-1]) == ("pass under ccd-classic", "1 of 8")
+    assert (unexplained.header[-1], row[-1]) == ("pass under ccd-old", "1 of 8")
 
 
 def test_a_run_without_the_design_or_without_errors_groups_nothing():

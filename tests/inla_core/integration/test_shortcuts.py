@@ -69,12 +69,12 @@ def test_ccd_stretches_each_half_axis():
     assert volumes == pytest.approx([1 - 14 * each] + 14 * [each])
 
 
-def test_the_classic_ccd_probes_at_two_and_has_equal_volumes_in_one_dimension():
-    theta, volumes, _ = laid_out("ccd-classic", skewed, np.zeros(1), np.eye(1))
+def test_the_old_ccd_probes_at_two_and_has_equal_volumes_in_one_dimension():
+    theta, volumes, _ = laid_out("ccd-old", skewed, np.zeros(1), np.eye(1))
     up, down = (1.1 * math.sqrt(2 / -skewed(np.array([z]))) for z in (2, -2))
     assert theta.ravel() == pytest.approx([0, up, -down])
     assert np.ptp(volumes) == 0
-    assert np.ptp(laid_out("ccd-classic", skewed, np.zeros(2), np.eye(2))[1]) > 0
+    assert np.ptp(laid_out("ccd-old", skewed, np.zeros(2), np.eye(2))[1]) > 0
 
 
 def test_grid_keeps_the_whole_steps_within_a_fall_of_two_and_a_half():
@@ -125,5 +125,5 @@ def test_mode_gives_the_fixed_effects_at_one_theta():
 
 @pytest.mark.parametrize("text", ["laplace(integration=eb)", "vb(integration=2)"])
 def test_an_unknown_design_is_refused_before_any_fit(text):
-    with pytest.raises(InputError, match="full, ccd, ccd-classic, grid, mode"):
+    with pytest.raises(InputError, match="full, ccd, ccd-old, grid, mode"):
         method_named(text)
