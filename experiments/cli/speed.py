@@ -13,8 +13,8 @@ def speed(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="peers, growth, startup, accuracy or harness; may be repeated. The default is all "
-            "but harness, which is long.",
+            help="textbook, held-out, peers, families, structured, growth, growth-terms, startup, "
+            "accuracy or harness; may be repeated. The default is all but harness, which is long.",
         ),
     ] = None,
     repeats: Annotated[
@@ -28,9 +28,15 @@ def speed(
     quick: Annotated[
         bool, typer.Option("--quick", help="Try the command out at small sizes.")
     ] = False,
+    rscript: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PROGRAM", help="The Rscript whose packages are timed; by default that on PATH."
+        ),
+    ] = None,
 ) -> None:
-    """Time our methods beside glmer, glmmTMB and NUTS, and measure growth and start-up."""
+    """Time our methods beside lme4, glmmTMB and NUTS, and measure growth and start-up."""
     from experiments.speed.measurement import Settings
     from experiments.speed.run import run_speed
 
-    say_written(run_speed(part or [], Settings(repeats, quick, chains), out))
+    say_written(run_speed(part or [], Settings(repeats, quick, chains, rscript), out))

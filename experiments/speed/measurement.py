@@ -16,11 +16,13 @@ class Settings:
         repeats: Rounds of timing.
         quick: Use small sizes, which try the command out and measure little.
         chains: Time NUTS too.
+        rscript: The program that runs R, if not the Rscript on PATH.
     """
 
     repeats: int
     quick: bool = False
     chains: bool = True
+    rscript: str | None = None
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from matplotlib.figure import Figure
 
-from experiments.speed import accuracy, growth, harness, peers, pictures, startup
+from experiments.speed import (
+    accuracy,
+    growth,
+    harness,
+    held_out,
+    peers,
+    pictures,
+    startup,
+    textbook,
+)
 from experiments.speed.measurement import Results, Settings
 from inla_core import InputError
 
@@ -28,8 +38,13 @@ class Part:
 
 
 PARTS = {
-    "peers": Part("Beside the peers", peers.measure, pictures.peers_picture),
+    "textbook": Part("Textbook models", textbook.measure, pictures.peers_picture),
+    "held-out": Part("Real models that we did not tune on", held_out.measure),
+    "peers": Part("The studies' designs", peers.measure, pictures.peers_picture),
+    "families": Part("Other families and links", peers.measure_families),
+    "structured": Part("A smooth and a disease map", peers.measure_structured),
     "growth": Part("Growth with size", growth.measure, pictures.growth_picture),
+    "growth-terms": Part("Growth of other terms", partial(growth.measure, ladders=growth.TERMS)),
     "startup": Part("Start-up", startup.measure),
     "accuracy": Part("Accuracy for cost", accuracy.measure, pictures.accuracy_picture),
     "harness": Part("The harness", harness.measure, by_default=False),

@@ -7,19 +7,14 @@ from matplotlib.figure import Figure
 
 from experiments.report import style
 from experiments.report.figures import TOENAIL_CREDIT
-from experiments.report.text import significant
+from experiments.report.text import duration
 from experiments.speed.accuracy import ERROR, NUTS
-from experiments.speed.growth import ALLOCATED, PEAK
 from experiments.speed.measurement import SECONDS, Measurement, Results
+from experiments.speed.memory import ALLOCATED, PEAK
 
 
 def _distinct(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
-
-
-def _duration(seconds: float) -> str:
-    scale, unit = (1, "s") if seconds >= 1 else (1000, "ms")
-    return f"{significant(scale * seconds, 2)} {unit}"
 
 
 def _log_log(axes: Axes) -> None:
@@ -45,7 +40,7 @@ def peers_picture(results: Results) -> Figure:
             axes.hlines(row, time.low or time.value, end, look.colour)
             axes.plot(time.value, row, **look.points())
             place = {"xytext": (7, 0), "textcoords": "offset points", "va": "center", "size": 9}
-            axes.annotate(_duration(time.value), (end, row), **place)
+            axes.annotate(duration(time.value), (end, row), **place)
         axes.set_yticks(range(len(own)), [time.subject for time in own], size=9)
         axes.set(xscale="log", ylim=(len(own) - 0.4, -0.6))
         axes.set_title(case, loc="left", weight="bold")
@@ -53,7 +48,7 @@ def peers_picture(results: Results) -> Figure:
     grid[-1].set_xlim(min(m.value for m in times) / 2, max(m.value for m in times) * 4)
     grid[-1].set_xlabel("CPU seconds from data frame to summary: median and quartiles")
     style.plain_log_ticks(grid[-1].xaxis)
-    style.footer(figure, [TOENAIL_CREDIT])
+    style.footer(figure, [TOENAIL_CREDIT] * ("toenail" in cases))
     return figure
 
 
@@ -72,7 +67,7 @@ def growth_picture(results: Results) -> Figure:
             own = [m for m in results.select(quantity) if m.subject == design]
             rows, values = [int(m.case) for m in own], [m.value for m in own]
             look = {"color": colour, "marker": marker, "markerfacecolor": fill, "linestyle": line}
-            (handles[f"copula: {design}"],) = axes.plot(rows, values, **look)
+            (handles[design],) = axes.plot(rows, values, **look)
         linear = [values[0] * count / rows[0] for count in rows]
         (guide,) = time.plot(rows, linear, color=style.GREY, linewidth=0.8, linestyle="--")
     time.set(xlabel="rows", ylabel=SECONDS, title="Time")

@@ -39,6 +39,7 @@ def stamped(part: str, settings: Settings, results: Results) -> Recorded:
     """The results of `part` with today's date and this machine's description."""
     words = ["inla-bench", "speed", "--part", part, "--repeats", str(settings.repeats)]
     words += ["--quick"] * settings.quick + ["--no-chains"] * (not settings.chains)
+    words += ["--rscript", "RSCRIPT"] * bool(settings.rscript and results.versions)
     made = manifest(words, Options())
     date = datetime.now(UTC).date().isoformat()
     return Recorded(made["command"], date, made["hardware"], made["versions"], results)

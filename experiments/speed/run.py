@@ -13,8 +13,10 @@ from experiments.runner.notices import announce_compilation
 from experiments.speed.measurement import Settings
 from experiments.speed.parts import PARTS, chosen_parts
 from experiments.speed.record import RECORD, Recorded, read_parts, record_text, stamped
+from experiments.speed.rscript import find_rscript
 from experiments.speed.tables import picture_name, speed_csv, speed_markdown, terminal_text
 from experiments.store.files import write_whole
+from experiments.store.messages import tell
 from inla_core import FitWarning, InputError
 
 _CSV, _MARKDOWN = "speed.csv", "speed.md"
@@ -67,9 +69,11 @@ def run_speed(names: Sequence[str], settings: Settings, folder: Path) -> list[Pa
         The files written.
     """
     names = chosen_parts(names)
+    find_rscript(settings.rscript)
     _prepare(folder, names)
     announce_compilation()
     for name in names:
+        tell(f"{PARTS[name].title}:")
         with threadpool_limits(1), warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
             results = PARTS[name].measure(settings)

@@ -11,6 +11,9 @@ from experiments.speed.measurement import Measurement, Results
 from experiments.speed.parts import PARTS
 from experiments.speed.record import Recorded
 
+_MOST_COLUMNS = 5
+"""A table of more cases than this has a row for each."""
+
 
 def picture_name(part: str) -> str:
     """The file that holds a part's picture."""
@@ -20,9 +23,7 @@ def picture_name(part: str) -> str:
 def _cell(found: Measurement | None, with_spread: bool) -> str:
     if found is None:
         return ""
-    # Log-likelihoods are the only negative values, and are compared in their decimals.
-    value = f"{found.value:,.2f}" if found.value < 0 else significant(found.value)
-    value = f"{found.value:.1e}" if 0 < found.value < 1e-4 else value
+    value = f"{found.value:.1e}" if 0 < found.value < 1e-4 else significant(found.value)
     if found.low is None or found.high is None or not with_spread:
         return value
     return f"{value} ({significant(found.low)}–{significant(found.high)})"
@@ -39,6 +40,9 @@ def _listings(results: Results, with_spread: bool) -> Iterator[Listing]:
             for subject in subjects
         )
         header = ("", *(f"{int(case):,} rows" if case.isdigit() else case for case in cases))
+        if len(cases) > _MOST_COLUMNS:
+            header, *turned = zip(header, *rows, strict=True)
+            rows = tuple(turned)
         yield Listing(quantity[0].upper() + quantity[1:], header, rows)
 
 

@@ -5,7 +5,6 @@ from inla_core.integration.shortcuts import shortcut
 from inla_core.latent.laplace import Laplace
 from inla_core.latent.vb import Variational
 from inla_core.model import Model
-from inla_core.model.families import FAMILIES
 from inla_core.posterior import Posterior
 from inla_core.posterior.mixing import mix
 
@@ -21,7 +20,7 @@ def vb(model: Model, integration: str = "full") -> Posterior:
         integration: How the fixed effects are mixed over θ: `full`, `ccd`, `grid` or `mode`.
     """
     # Under a Gaussian likelihood the mode already minimises the objective.
-    method = Laplace(model) if FAMILIES[model.family].quadratic else Variational(model)
+    method = Laplace(model) if model.likelihood.quadratic else Variational(model)
     target = Target(model, method)
     design = integrate(target)
     return mix("vb", method, design, fixed_over=shortcut(integration, target, design))

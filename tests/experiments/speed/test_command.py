@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from experiments.cli import main
-from experiments.speed import accuracy, growth
+from experiments.speed import accuracy, growth, memory
 from experiments.speed.measurement import SECONDS, Measurement, Results, Settings
 from experiments.speed.parts import PARTS, chosen_parts
 from experiments.speed.processes import output_of
@@ -71,12 +71,13 @@ def test_a_file_in_the_way_is_refused_before_any_work(
 
 
 def test_bad_options_exit_with_2(tmp_path):
+    assert main(["speed", "--out", str(tmp_path), "--rscript", str(tmp_path / "absent")]) == 2
     assert speed(tmp_path, "pears") == speed(tmp_path, "peers", repeats=0) == 2
     assert not list(tmp_path.iterdir())
 
 
 def test_the_long_part_is_not_a_default():
-    assert chosen_parts([]) == ["peers", "growth", "startup", "accuracy"]
+    assert chosen_parts([]) == [name for name in PARTS if name != "harness"]
 
 
 def test_accuracy_ranks_the_methods_against_quadrature(tmp_path):
@@ -88,11 +89,10 @@ def test_accuracy_ranks_the_methods_against_quadrature(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::inla_core.FitWarning")
-def test_growth_measures_time_and_memory_at_each_size(monkeypatch):
-    monkeypatch.delitem(growth._DESIGNS, "AR1 series")
-    results = growth.measure(Settings(1, quick=True))
-    small, large = results.select(growth.ALLOCATED)
+def test_growth_measures_time_and_memory_at_each_size():
+    results = growth.measure(Settings(1, quick=True), growth.ROWS[:1])
+    small, large = results.select(memory.ALLOCATED)
     ratios = {ratio.subject: ratio.value for ratio in results.select(growth.TENFOLD)}
-    assert ratios["random intercepts: allocated"] == large.value / small.value > 1
-    assert all(peak.value > large.value for peak in results.select(growth.PEAK))
+    assert ratios["copula: random intercepts, allocated"] == large.value / small.value > 1
+    assert all(peak.value > large.value for peak in results.select(memory.PEAK))
     assert len(PARTS["growth"].picture(results).axes[1].lines) == 2

@@ -128,7 +128,8 @@ def test_a_smooth_is_drawn_with_its_line_and_its_band():
     ],
 )
 def test_auto_matches_long_chains(name, formula, options, priors):
-    frame, priors = pd.read_csv(FOLDER / f"{name}.csv"), priors | {"fixed": "normal(0, sd=10)"}
+    folder = FOLDER.parents[1] / "experiments" / "data" if name == "tokyo" else FOLDER
+    frame, priors = pd.read_csv(folder / f"{name}.csv"), priors | {"fixed": "normal(0, sd=10)"}
     posterior = inla_core.fit(formula, frame, priors=priors, **options)
     assert max(distance(posterior, expected(name, "nuts"))) < 0.05
     assert posterior.verdict().trusted
