@@ -1,18 +1,20 @@
-"""Integration over θ: a lattice that finds its own range and step, or importance sampling."""
+"""Integration over θ: points and weights for the posterior p(θ | y) ∝ p(y | θ) π(θ).
+
+A method gives a `Target`, and `integrate` gives it back a `Design`. First modes.py finds every mode
+that holds mass. Then one hyperparameter takes a lattice (lattice.py), and several take a surrogate
+of the evidence (refinement.py). Another engine is one more file, and a line in `integrate`.
+"""
 
 from inla_core.integration.design import Design, Target
-from inla_core.integration.lattice import Lattice
-from inla_core.integration.peak import find_peak
-from inla_core.integration.scatter import scatter
+from inla_core.integration.lattice import on_lattice
+from inla_core.integration.modes import find_modes
+from inla_core.integration.refinement import by_surrogate
 
 __all__ = ["Design", "Target", "integrate"]
 
-LATTICE_DIMENSIONS = 3
-
 
 def integrate(target: Target) -> Design:
-    """Points and weights for the posterior of θ, explored outward from its uncorrected mode."""
-    peak = find_peak(target)
-    if len(peak.theta) <= LATTICE_DIMENSIONS:
-        return Lattice(target, peak).design()
-    return scatter(target, peak)
+    """Points and weights for the posterior of θ, explored outward from its uncorrected modes."""
+    if len(target.model.hyperparameters) <= 1:
+        return on_lattice(target, find_modes(target))
+    return by_surrogate(target)

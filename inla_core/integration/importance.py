@@ -47,6 +47,7 @@ class Sample:
         order: The nodes on each axis of a cluster's integral.
         size: The points from each scrambling.
         t: The proposal.
+        seed: The data set's own, so that the points' errors do not add up over a study.
 
     Attributes:
         prior: The weight of each θ under the Gaussian approximations.
@@ -57,10 +58,12 @@ class Sample:
         control: The control's density over the proposal's.
     """
 
-    def __init__(self, clusters: Clusters, design: Design, order: int, size: int, t: Proposal):
+    def __init__(
+        self, clusters: Clusters, design: Design, order: int, size: int, t: Proposal, seed: int
+    ):
         self.theta = design.theta
         self.prior, self.log_approximation = normalised(design.log_weights())
-        sets = [student_points(len(t.centre), size, t.df, seed) for seed in range(REPLICATES)]
+        sets = [student_points(len(t.centre), size, t.df, k, seed) for k in range(REPLICATES)]
         points, spare = (np.concatenate(arrays) for arrays in zip(*sets, strict=True))
         ranked = np.lexsort(design.theta.T[::-1])
         shares = np.cumsum(self.prior[ranked] ** _LEAN)

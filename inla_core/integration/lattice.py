@@ -1,119 +1,104 @@
-"""The trapezoid rule on a lattice that grows until the integrand has died away.
+"""One hyperparameter: the trapezoid rule, on points that grow outward until the integrand has died.
 
-An axis's step is halved while second differences show that it misses features of the density.
+Point k is at θ = centre + width × sinh(k × step), so that a long tail takes few points. The step is
+halved for as long as second differences show that it misses features of the density.
 """
 
 import math
 from collections import deque
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
+from scipy.interpolate import splev, splrep
 
-from inla_core.integration.axis import Axis, LatticeMarginals
-from inla_core.integration.design import Design, Target
-from inla_core.integration.peak import REACH, Peak
+from inla_core.integration.design import NO_END, REACH, Design, Target
+from inla_core.integration.peak import Peak
 from inla_core.latent.field import failure
-from inla_core.latent.node import Node
 from inla_core.numerics.arrays import Floats
+from inla_core.numerics.marginals import Tabulated
 
-Key = tuple[int, ...]
-
-# By the number of dimensions: how far the log integrand must fall, the first step in conditional
-# sds, and the relative error allowed to the step.
-DROP = (0.0, 10.0, 8.5, 5.5)
-STEP = (0.0, 0.7, 0.95, 1.35)
-STEP_ERROR = (0.0, 1e-4, 1e-3, 2e-2)
+DROP = 10.0
+"""How far the log integrand must fall. For a Gaussian, 10⁻⁵ of the mass lies beyond."""
+_STEP_IN_SDS, _LONGEST_STEP = 0.7, 0.9
+"""The first step at the centre, in sds and at most in θ. A spline must follow the density too."""
+_STEP_ERROR = 1e-4
+"""The relative error that the step may leave in an integral."""
 _WIDTH_IN_SDS = 4.0
-_LONGEST_FIRST_STEP = 0.9
+"""Steps begin to widen at about this distance from the centre."""
 _MOST_POINTS = 60_000
 _NO_WIDTH = "a hyperparameter's prior is too narrow or too far away to integrate over"
-_NO_END = (
-    "the posterior of the hyperparameters does not die away. Give them a more informative prior, "
-    "such as sd[…]=exponential(1). It was still alive"
-)
 
 
-class Lattice:
+def on_lattice(target: Target, peaks: Sequence[Peak]) -> Design:
+    """The design of a model with one hyperparameter, or none. The first peak is its centre."""
+    if not len(peaks[0].theta):
+        return Design(np.zeros((1, 0)), np.zeros(1), [peaks[0].node], _no_marginal)
+    lattice = _Lattice(target, peaks[0])
+    for peak in peaks[1:]:
+        lattice.walk_to(peak.theta[0])
+    lattice.fill()
+    while (error := lattice.step_error()) > _STEP_ERROR:
+        lattice.halve()
+    places = sorted(lattice.nodes)
+    theta, log_volume = np.array([lattice.place(k) for k in places]).T
+    if len(set(theta.tolist())) < 3:
+        raise failure(target.model, [theta[0]], _NO_WIDTH)
+    nodes = [lattice.nodes[k] for k in places]
+    for node in nodes:
+        node.state = None
+    marginal = partial(_marginal, lattice.centre, lattice.width, lattice.step * np.array(places))
+    warnings = target.tail_warnings([0] if lattice.cut_short else [])
+    return Design(theta[:, None], log_volume, nodes, marginal, warnings, error)
+
+
+class _Lattice:
     def __init__(self, target: Target, peak: Peak):
-        self.target, self.dimensions = target, len(peak.theta)
-        widths = _WIDTH_IN_SDS * np.sqrt(np.diag(np.linalg.inv(peak.curvature)))
-        steps = np.minimum(
-            STEP[self.dimensions] / np.diag(peak.curvature) ** 0.5, _LONGEST_FIRST_STEP
-        )
-        self.axes = [
-            Axis(*numbers) for numbers in np.array([peak.theta, widths, steps / widths]).T.tolist()
-        ]
-        self.origin = (0,) * self.dimensions
-        self.nodes: dict[Key, Node] = {self.origin: peak.node}
-        self.tilts = (-target.powers / 2).tolist()
-        self._places: dict[Key, tuple[list[float], float]] = {}
-        self.top = -math.inf
-        self.cut_short: set[int] = set()
+        sd = float(peak.curvature[0, 0]) ** -0.5
+        self.target, self.nodes, self.cut_short = target, {0: peak.node}, False
+        self.centre, self.width = float(peak.theta[0]), _WIDTH_IN_SDS * sd
+        self.step = min(_STEP_IN_SDS * sd, _LONGEST_STEP) / self.width
 
-    def design(self) -> Design:
-        self._fill()
-        if self._reach_prior_modes():
-            self._fill()
-        while (axis := self._coarse_axis()) is not None:
-            self.axes[axis] = self.axes[axis].halved()
-            self._places.clear()
-            self.nodes = {
-                (*key[:axis], 2 * key[axis], *key[axis + 1 :]): node
-                for key, node in self.nodes.items()
-            }
-            self._fill()
-        for node in self.nodes.values():
-            node.state = None
-        theta, log_volume = (
-            np.array(part) for part in zip(*map(self._place, self.nodes), strict=True)
-        )
-        warnings = self.target.tail_warnings(self.cut_short)
-        if any(len(set(column)) < 3 for column in theta.T.tolist()):
-            raise failure(self.target.model, theta[0].tolist(), _NO_WIDTH)
-        marginals = LatticeMarginals(self.axes, np.array(list(self.nodes)))
-        return Design(theta, log_volume, list(self.nodes.values()), marginals, warnings)
+    def place(self, k: int) -> tuple[float, float]:
+        """θ at point k, and the log of the length that it stands for."""
+        length = self.width * self.step * math.cosh(k * self.step)
+        return self.centre + self.width * math.sinh(k * self.step), math.log(length)
 
-    def _place(self, key: Key) -> tuple[list[float], float]:
-        """θ, and the log of the volume that it stands for."""
-        if key not in self._places:
-            pairs = [axis[place] for axis, place in zip(self.axes, key, strict=True)]
-            self._places[key] = [value for value, _ in pairs], sum(length for _, length in pairs)
-        return self._places[key]
+    def walk_to(self, theta: float) -> None:
+        """Evaluate every point from the centre to `theta`, through any valley between."""
+        direction, k = 1 if theta > self.centre else -1, 0
+        while direction * (theta - self.place(k)[0]) > 0:
+            k += direction
+            if k not in self.nodes:
+                self._evaluate(k, direction)
 
-    def _fill(self) -> None:
-        """Evaluate the neighbours of every point at which some integrand is alive.
+    def halve(self) -> None:
+        self.step, self.nodes = self.step / 2, {2 * k: node for k, node in self.nodes.items()}
+        self.fill()
 
-        The integrands are the density, and its product with the highest power of each σ.
-        """
-        queue, drop = deque(self.nodes), DROP[self.dimensions]
-        self.top, tilted_tops = -math.inf, [-math.inf] * self.dimensions
+    def fill(self) -> None:
+        """Evaluate the neighbours of each point where the density, or σ's moment, is alive."""
+        queue, tilt = deque(self.nodes), -float(self.target.powers[0]) / 2
+        top = tilted_top = -math.inf
         while queue:
-            key = queue.popleft()
-            theta, log_volume = self._place(key)
-            mass = log_volume + self.nodes[key].log_density
-            self.top = max(self.top, mass)
-            alive = mass > self.top - drop
-            for axis, value in enumerate(theta):
-                distance, tilted = (
-                    abs(value - self.axes[axis].centre),
-                    mass + self.tilts[axis] * value,
-                )
-                if mass > self.top - drop and (distance > REACH or len(self.nodes) > _MOST_POINTS):
-                    raise failure(self.target.model, theta, _NO_END)
-                tilted_tops[axis] = max(tilted_tops[axis], tilted)
-                if not alive and tilted > tilted_tops[axis] - drop:
-                    alive = distance < 0.75 * REACH
-                    self.cut_short |= set() if alive else {axis}
-            for axis in range(self.dimensions if alive else 0):
-                for direction in (-1, 1):
-                    new = (*key[:axis], key[axis] + direction, *key[axis + 1 :])
-                    if new not in self.nodes:
-                        self._evaluate(new, axis, direction)
-                        queue.append(new)
+            k = queue.popleft()
+            theta, log_length = self.place(k)
+            mass, distance = log_length + self.nodes[k].log_density, abs(theta - self.centre)
+            top, tilted_top = max(top, mass), max(tilted_top, mass + tilt * theta)
+            alive = mass > top - DROP
+            if alive and (distance > REACH or len(self.nodes) > _MOST_POINTS):
+                raise failure(self.target.model, [theta], NO_END)
+            if not alive and mass + tilt * theta > tilted_top - DROP:
+                alive = distance < 0.75 * REACH
+                self.cut_short |= not alive
+            for direction in (-1, 1) if alive else ():
+                if k + direction not in self.nodes:
+                    self._evaluate(k + direction, direction)
+                    queue.append(k + direction)
 
-    def _evaluate(self, key: Key, axis: int, direction: int) -> None:
-        """Start from the states along the line by which `key` was reached."""
-        before, place, after = key[:axis], key[axis], key[axis + 1 :]
-        line = [self.nodes.get((*before, place + direction * k, *after)) for k in (-1, -2, -3, 1)]
+    def _evaluate(self, k: int, direction: int) -> None:
+        """Start from the neighbours' states: their mean, or a polynomial through the last three."""
+        line = [self.nodes.get(k + direction * steps) for steps in (-1, -2, -3, 1)]
         last, back, further, beyond = [node.state if node else None for node in line]
         assert last is not None
         start: Floats
@@ -123,41 +108,31 @@ class Lattice:
             start = last
         else:
             start = 2 * last - back if further is None else 3 * (last - back) + further
-        self.nodes[key] = self.target(np.array(self._place(key)[0]), start)
+        self.nodes[k] = self.target(np.array(self.place(k)[:1]), start)
 
-    def _reach_prior_modes(self) -> bool:
-        """Look for a second mode where a prior peaks at a variance too small to be seen."""
-        found, (centre, log_volume) = False, self._place(self.origin)
-        for number, (axis, mode) in enumerate(zip(self.axes, self.target.prior.modes, strict=True)):
-            if not axis[max(key[number] for key in self.nodes)][0] < mode < axis.centre + REACH:
-                continue
-            probe = self.target(np.array([*centre[:number], mode, *centre[number + 1 :]]), None)
-            if probe.log_density + log_volume - axis[0][1] > self.top - DROP[self.dimensions]:
-                found, key = True, list(self.origin)
-                while axis[key[number]][0] < mode:
-                    key[number] += 1
-                    if tuple(key) not in self.nodes:
-                        self._evaluate(tuple(key), number, 1)
-        return found
+    def step_error(self) -> float:
+        """Where the log integrand has second difference −κ, the rule errs by about exp(−2π²/κ)."""
+        masses = {k: self.place(k)[1] + node.log_density for k, node in self.nodes.items()}
+        top, error = max(masses.values()), 0.0
+        for k, mass in masses.items():
+            if k - 1 in masses and k + 1 in masses:
+                bend = abs(masses[k - 1] - 2 * mass + masses[k + 1]) + 1e-9
+                error += math.exp(mass - top - 2 * math.pi**2 / bend)
+        return error / sum(math.exp(mass - top) for mass in masses.values())
 
-    def _coarse_axis(self) -> int | None:
-        """The axis whose step errs most, if it errs too much.
 
-        Where the log integrand has second difference −κ, the rule's error is about exp(−2π²/κ).
-        """
-        masses = {
-            key: self._place(key)[1] + n.log_density - self.top for key, n in self.nodes.items()
-        }
-        errors = [0.0] * self.dimensions
-        for key, mass in masses.items():
-            for axis, place in enumerate(key):
-                before, after = key[:axis], key[axis + 1 :]
-                sides = (
-                    masses.get((*before, place - 1, *after)),
-                    masses.get((*before, place + 1, *after)),
-                )
-                if sides[0] is not None and sides[1] is not None:
-                    bend = abs(sides[0] - 2 * mass + sides[1]) + 1e-9
-                    errors[axis] += math.exp(mass - 2 * math.pi**2 / bend)
-        allowed = STEP_ERROR[self.dimensions] * sum(map(math.exp, masses.values()))
-        return errors.index(max(errors)) if errors and max(errors) > allowed else None
+def _no_marginal(axis: int, weights: Floats) -> Tabulated:
+    raise IndexError("the model has no hyperparameter")
+
+
+def _marginal(centre: float, width: float, t: Floats, axis: int, weights: Floats) -> Tabulated:
+    t, weights = t[weights > 1e-25], weights[weights > 1e-25]
+    theta = centre + width * np.sinh(t)
+    return Tabulated(theta, weights, partial(_table, centre, width, t, weights))
+
+
+def _table(centre: float, width: float, t: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The density on a fine grid, by a spline through the points' log weights."""
+    fine = np.linspace(t[0], t[-1], max(400, 8 * len(t)))
+    log_density = splev(fine, splrep(t, np.log(weights), k=min(3, len(t) - 1)))
+    return centre + width * np.sinh(fine), np.exp(log_density) / np.cosh(fine)

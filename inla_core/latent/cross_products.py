@@ -30,7 +30,7 @@ class CrossProducts:
     """Call it with θ. It gives None where the difference in S would lose too many digits."""
 
     def __init__(self, field: Field):
-        fixed, *effects = field.design
+        fixed, effects, values = field.design
         self.field, count = field, field.count
         y = field.data[0] - field.offset - field.fixed_mean @ fixed
         # Squares of calendar years would lose every digit. So X's columns are made orthonormal,
@@ -38,14 +38,14 @@ class CrossProducts:
         prior_root = np.sqrt(field.fixed_precision)
         columns = np.vstack([fixed, y])
         penalty = np.eye(count + 1) * np.append(prior_root * (np.std(y) or 1.0), 0.0)
-        triangle = np.linalg.qr(np.vstack([columns.T, penalty]), mode="r")
+        triangle = np.array(np.linalg.qr(np.vstack([columns.T, penalty]), mode="r"))
         triangle[count, count] = 1.0
         change = np.linalg.inv(triangle)
         columns, ones = change.T @ columns, np.ones(len(y))
         self._to_fixed = change[:count].copy()
         self._own, prior = columns @ columns.T, prior_root[:, None] * self._to_fixed
         self._prior = prior.T @ prior
-        self._cross = rows.cross(columns, *effects, ones, field.size - count)
+        self._cross = rows.cross(columns, effects, values, ones, field.size - count)
         self._nothing, stored = np.zeros(0), len(field.pattern.rows)
         self._gram = rows.assemble(
             field.entries[:, :0].copy(), self._nothing, field.places, field.values, ones, stored

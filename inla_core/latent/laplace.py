@@ -70,12 +70,12 @@ class Laplace:
     """The Laplace approximation of a model. Call it with θ and a start for the mode, or None.
 
     Attributes:
-        field: The model, laid out for computing.
+        field: The model, laid out for computing. Another approximation's may be shared.
         lone: Where the terms with a single effect stand in x. The paper counts them as fixed.
     """
 
-    def __init__(self, model: Model):
-        self.field = Field(model)
+    def __init__(self, model: Model, field: Field | None = None):
+        self.field = field or Field(model)
         self._exact = CrossProducts(self.field) if self.field.family.quadratic else None
         self.lone = [self.field.count + int(p[0]) for p in self.field.positions if len(p) == 1]
 

@@ -16,4 +16,5 @@ def ep(model: Model) -> Posterior:
     """
     # A Gaussian likelihood is its own site, so the fixed point is the Laplace approximation.
     method = Laplace(model) if model.likelihood.quadratic else ExpectationPropagation(model)
-    return mix("ep", method, integrate(Target(model, method)))
+    guide = None if model.likelihood.quadratic else Laplace(model, method.field)
+    return mix("ep", method, integrate(Target(model, method, guide)))

@@ -15,4 +15,5 @@ def ep_corrected(model: Model) -> Posterior:
     nested or crossed factors, and along a series. `latent.corrected` has the derivation.
     """
     method = Laplace(model) if model.likelihood.quadratic else CorrectedEP(model)
-    return mix("ep-corrected", method, integrate(Target(model, method)))
+    guide = None if model.likelihood.quadratic else Laplace(model, method.field)
+    return mix("ep-corrected", method, integrate(Target(model, method, guide)))

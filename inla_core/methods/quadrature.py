@@ -38,9 +38,9 @@ _DESIGN_TOLERANCE = 0.25
 """In sds. The design has only to cover the posterior, so its own rule may be a rough one."""
 
 
-def _explore(model: Model, clusters: Clusters, tolerance: float) -> tuple[Design, int, float]:
+def _explore(target: Target, clusters: Clusters, tolerance: float) -> tuple[Design, int, float]:
     """The design over θ, the order that meets the tolerance on it, and that order's error."""
-    target, clusters.order = Target(model, clusters), first_order(clusters)
+    clusters.order = first_order(clusters)
     while True:
         design = integrate(target)
         rough, _ = raise_order(clusters, target, design, clusters.order, _DESIGN_TOLERANCE)
@@ -66,12 +66,13 @@ def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
         # Every cluster's integral, and β's, is Gaussian, and the Laplace approximation is exact.
         return replace(laplace(model), method="quadrature")
     clusters = Clusters(model)
-    design, order, order_error = _explore(model, clusters, tolerance)
+    target = Target(model, clusters)
+    design, order, order_error = _explore(target, clusters, tolerance)
     count, size = len(model.fixed_names), _FIRST_SIZE
     proposal = Proposal(np.zeros(count), np.eye(count), PROPOSAL_DF + count)
     allowed = math.sqrt(max(tolerance**2 - order_error**2, tolerance**2 / 2))
     while True:
-        sample = Sample(clusters, design, order, size, proposal)
+        sample = Sample(clusters, design, order, size, proposal, target.seed)
         weights, sampling_error = sample.weights(), sample.error()
         effective = 1 / float(weights.points @ weights.points)
         if sampling_error <= allowed or size == _LAST_SIZE:

@@ -28,3 +28,23 @@ def choose(weights: Floats, size: int, rng: np.random.Generator) -> np.ndarray:
     """
     ladder = (np.arange(size) + rng.random()) / size
     return np.minimum(np.searchsorted(np.cumsum(weights), ladder), len(weights) - 1)
+
+
+def calibrated(weights: Floats, features: Floats, wanted: Floats) -> Floats:
+    """Positive weights near `weights`, under which the columns of `features` have `wanted` means.
+
+    This is the survey statistician's regression estimator (Deville and Särndal 1992), applied a few
+    times over with each factor kept above a tenth. A slight ridge gives up on what cannot be had.
+    """
+    for _ in range(3):
+        weights = weights / weights.sum()
+        means = weights @ features
+        gaps = features - means
+        slopes = np.linalg.solve(
+            gaps.T * weights @ gaps + 1e-5 * np.eye(len(means)), wanted - means
+        )
+        factors = 1 + gaps @ slopes
+        weights = weights * np.maximum(factors, 0.1)
+        if factors.min() > 0.1:
+            break
+    return weights / weights.sum()

@@ -41,8 +41,9 @@ def theta_marginals(model: Model, design: Design, weights: Floats) -> dict[str, 
     names = model.hyperparameters
     marginals = {name: design.marginal(axis, weights) for axis, name in enumerate(names)}
     if model.reported_hyperparameters != names:
-        columns = zip(model.reported_hyperparameters, model.reported(design.theta).T, strict=True)
-        marginals |= {name: smoothed(x.copy(), weights) for name, x in columns if name not in names}
+        theta, shares = design.cloud(weights)
+        columns = zip(model.reported_hyperparameters, model.reported(theta).T, strict=True)
+        marginals |= {name: smoothed(x.copy(), shares) for name, x in columns if name not in names}
     return marginals
 
 
@@ -75,7 +76,7 @@ def mix(
         name,
         marginals,
         log_marginal_likelihood,
-        diagnostics={"theta_points": len(weights)},
+        diagnostics={"theta_points": len(weights), "theta_error": design.error},
         _warnings=design.warnings + warnings,
         _sampler=partial(_sample, method, design, weights),
         _judge=partial(_judge, name, design, model, marginals),
@@ -91,10 +92,11 @@ def spread_theta(
 ) -> Floats:
     """Draws of θ, from the indices `chosen` of the design's points.
 
-    The points alone would give a few distinct values. So each coordinate keeps its rank among the
-    draws, and takes the quantile of that rank in its smooth marginal.
+    The points alone would give a few distinct values. So a draw is one of any finer points that its
+    own stands for. Then each coordinate keeps its rank among the draws, and takes the quantile of
+    that rank in its smooth marginal.
     """
-    theta = design.theta[chosen]
+    theta = design.theta[chosen] if design.cells is None else design.cells.draw(chosen, rng)
     for axis, column in enumerate(theta.T):
         order = np.lexsort((rng.random(len(chosen)), column))
         ladder = (np.arange(len(chosen)) + rng.random(len(chosen))) / len(chosen)

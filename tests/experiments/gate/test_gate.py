@@ -83,7 +83,7 @@ def drop_jacobian(patch):
 
 def cut_grid_short(patch):
     """The grid stops where the density has fallen to about an eighth."""
-    patch.setattr(lattice, "DROP", (0.0, 2.0, 2.0, 2.0))
+    patch.setattr(lattice, "DROP", 2.0)
 
 
 @pytest.mark.parametrize(

@@ -2,17 +2,20 @@
 
 import numpy as np
 import pytest
-from known import case, distance, internal, random_model
+from known import case, random_model
 from scipy import stats
 from scipy.special import logsumexp
 
-from inla_core import FitError, Grouped, Model, integration
+from inla_core import FitError, Grouped, Model
 from inla_core.integration import Target, integrate
+from inla_core.latent.ep import ExpectationPropagation
+from inla_core.latent.laplace import Laplace
 from inla_core.latent.node import Node
 from inla_core.methods import method_named
 from inla_core.methods.copula import Copula
 from inla_core.model.hyperprior import Hyperprior
-from inla_core.numerics.weights import normalised
+from inla_core.numerics.weights import choose, normalised
+from inla_core.posterior.mixing import spread_theta
 
 
 @pytest.mark.parametrize("name", ["fong_a", "two_a", "minimal_a", "toenail"])
@@ -48,7 +51,8 @@ def made_up(model, log_density):
 def with_hyperparameters(count):
     terms = [Grouped.from_labels(f"g{k}", [0, 1]) for k in range(count)]
     priors = {f"log_prec[g{k}]": "normal(0, sd=30)" for k in range(count)}
-    return Model.from_arrays([0, 1], terms=terms, priors=priors)
+    # With so many trials the data see any σ, as they would have to for a made-up evidence.
+    return Model.from_arrays([5e11, 5e11], terms=terms, priors=priors, trials=1e12)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +93,7 @@ def test_several_skewed_and_correlated_hyperparameters(count):
 
     design = integrate(made_up(with_hyperparameters(count), log_density))
     weights, total = normalised(design.log_weights())
-    assert len(weights) < 9000
+    assert design.error < 0.05
     assert total == pytest.approx(0, abs=0.03)
     for axis, row in enumerate(mixing):
         marginal, sd = design.marginal(axis, weights), base.std() * np.linalg.norm(row)
@@ -97,10 +101,63 @@ def test_several_skewed_and_correlated_hyperparameters(count):
         assert (marginal.mean, marginal.sd) == pytest.approx(wanted, abs=0.04 * sd)
 
 
-def test_importance_sampling_agrees_with_the_lattice(monkeypatch):
-    lattice = internal(method_named("laplace")(case("slope_a")))
-    monkeypatch.setattr(integration, "LATTICE_DIMENSIONS", 0)
-    assert max(distance(method_named("laplace")(case("slope_a")), lattice)) < 0.03
+def on_a_grid(target, axes):
+    """Every internal parameter's mean and sd, from the target at each point of a plain grid."""
+    theta = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    nodes = [target(point, None) for point in theta]
+    weights, _ = normalised(np.array([node.log_density for node in nodes]))
+    values = np.hstack([[node.mean for node in nodes], theta])
+    within = np.hstack([[node.sd for node in nodes], 0 * theta])
+    means = weights @ values
+    return means, np.sqrt(weights @ ((values - means) ** 2 + within**2))
+
+
+@pytest.mark.parametrize(
+    "structure, family, method",
+    [
+        ("intercept", "gaussian", "laplace"),
+        ("crossed", "gaussian", "laplace"),
+        ("ar1", "poisson", "laplace"),
+        ("crossed", "binomial", "ep"),
+    ],
+)
+def test_the_surrogate_matches_a_brute_force_grid(structure, family, method):
+    model = random_model(7, structure, family)
+    posterior = method_named(method)(model)
+    marginals = [posterior.marginal(name) for name in model.internal_parameters]
+    axes = [
+        np.linspace(m.mean - 5 * m.sd, m.mean + 8 * m.sd, 26 if len(model.terms) > 1 else 36)
+        for m in marginals[len(model.fixed_names) :]
+    ]
+    approximation = (Laplace if method == "laplace" else ExpectationPropagation)(model)
+    means, sds = on_a_grid(Target(model, approximation), axes)
+    assert np.abs(([m.mean for m in marginals] - means) / sds).max() < 0.02
+    assert [m.sd for m in marginals] == pytest.approx(sds, rel=0.02)
+    assert posterior.diagnostics["theta_points"] < 200
+
+
+def test_a_fit_that_fails_where_there_is_mass_is_an_error_and_elsewhere_is_not():
+    def failing_beyond(edge):
+        def log_density(theta):
+            if theta[0] > edge:
+                raise FitError("no answer here")
+            return -2 * theta @ theta
+
+        return made_up(with_hyperparameters(2), log_density)
+
+    assert integrate(failing_beyond(2.2)).error < 0.02
+    with pytest.raises(FitError, match="no answer here"):
+        integrate(failing_beyond(0.6))
+
+
+def test_draws_of_several_hyperparameters_keep_their_marginals_and_correlation():
+    covariance = np.array([[1.0, 0.8], [0.8, 1.0]]) / 4
+    design = integrate(
+        made_up(with_hyperparameters(2), stats.multivariate_normal(cov=covariance).logpdf)
+    )
+    weights, rng = normalised(design.log_weights())[0], np.random.default_rng(0)
+    draws = spread_theta(design, weights, choose(weights, 20_000, rng), rng)
+    assert np.cov(draws.T) == pytest.approx(covariance, abs=0.01)
 
 
 def test_a_mode_that_the_prior_makes_beyond_a_deep_valley_is_found():
@@ -130,20 +187,6 @@ def test_a_model_without_hyperparameters_has_one_point():
     assert np.isfinite(posterior.summary().to_numpy()).all()
     assert posterior.verdict().trusted
     assert posterior.sample(10).theta.shape == (10, 0)
-
-
-@pytest.mark.parametrize("lattice_up_to", [3, 0])
-def test_both_designs_weigh_a_second_mode_as_brute_force_does(monkeypatch, lattice_up_to):
-    def log_density(theta):
-        modes = [stats.norm(-1, 0.3).logpdf(theta[0]), stats.norm(9, 1).logpdf(theta[0]) + 1]
-        return logsumexp(modes) + stats.norm.logpdf(theta[1])
-
-    terms = [Grouped.from_labels(name, [0, 1]) for name in "ab"]
-    priors = {"log_prec[a]": "normal(9, sd=30)", "log_prec[b]": "normal(0, sd=30)"}
-    monkeypatch.setattr(integration, "LATTICE_DIMENSIONS", lattice_up_to)
-    design = integrate(made_up(Model.from_arrays([0, 1], terms=terms, priors=priors), log_density))
-    weights, _ = normalised(design.log_weights())
-    assert weights @ (design.theta[:, 0] > 2) == pytest.approx(np.e / (1 + np.e), abs=0.01)
 
 
 @pytest.mark.parametrize("method", ["laplace", "quadrature"])

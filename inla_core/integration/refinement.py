@@ -1,0 +1,218 @@
+"""Several hyperparameters: a surrogate of the evidence times the exact prior, refined in rounds.
+
+The prior is cheap, and causes the long tails. The evidence is dear, and smooth in the right
+coordinates. So each round
+
+1. fits a surrogate to the log evidence at the points evaluated so far (evidence.py);
+2. integrates it, times the prior, over a cloud of thousands of points (cloud.py);
+3. works out what the surrogate's own doubt could do to each mean and sd;
+4. evaluates the method where that doubt matters most, unless it is already small.
+
+θ's marginals come from the last cloud. The fixed effects are mixed over the evaluated points, each
+weighted by the mass of the cloud around it.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from inla_core.integration.cloud import Cloud
+from inla_core.integration.coordinates import Units
+from inla_core.integration.design import Cells, Design, Target
+from inla_core.integration.direct import by_sampling
+from inla_core.integration.evidence import Evidence, Layer, Prediction
+from inla_core.integration.modes import may_have_several
+from inla_core.integration.proposal import Proposal
+from inla_core.integration.surrogate import least_sure, uncovered
+from inla_core.latent.node import Node
+from inla_core.numerics.arrays import Floats, Ints
+from inla_core.numerics.weights import calibrated, choose
+
+TOLERANCE, _SAMPLING_TOLERANCE = 0.007, 0.011
+"""The estimated error in any mean or sd, in sds, that each surrogate and the cloud may leave. The
+two together then stay under 0.02."""
+_PATIENCE = 40
+"""Past this many points for each θ, the surrogate's tolerance widens in proportion, up to fourfold.
+What is left by then is in the far tail of a moment. The design reports the error that it has."""
+_ASTRAY = 0.1
+"""With a larger sampling error than this, a cloud needs a better proposal and not more points."""
+_EFFICIENT = 0.15
+"""A proposal with this share of effective points is near enough for one more fit to suit it."""
+_FIRST_POINTS, _FIRST_REACH = 4, 4.0
+"""For each θ, this many points are spread around each mode at first, and no further than this."""
+_GROWTH = 0.4
+"""The most that a round adds, as a share of the points that there are."""
+_TEMPER = 0.3
+"""New points go where sd × density to this power is largest. Under 1, it favours the tails."""
+_COVERED_DEPTH, _GAP = 7.0, 0.06
+"""However sure a surrogate is, it must have been tried wherever the log density is within this of
+its top. No such place may be further than √(this × dimensions) of its units from a known point."""
+_MOST_POINTS, _MOST_ROUNDS = 1500, 24
+"""The surrogate's cost grows as the cube of its points, and is near a second a round here. A fit
+that gets this far takes plain importance sampling instead (direct.py)."""
+_PILOT, _FIRST_CLOUD, _LAST_CLOUD = 1024, 4096, 60_000
+"""The points from each part of the proposal: at first, and at the end; and the most in all."""
+_MOST_PAIRS = 600_000
+"""Beyond this many pairs of a known point and a cloud's, some of the cloud stands for all."""
+_NEGLIGIBLE = 8.0
+"""The method may fail at a θ whose log density is this far down."""
+
+
+def by_surrogate(target: Target) -> Design:
+    """The design of a model with two or more hyperparameters."""
+    if target.guide and may_have_several(target):
+        # The guide could lack a mode that the method has.
+        target = target.under(target.conditional)
+    evidence = Evidence(target)
+    proposal, size = Proposal(evidence.peaks, target.seed), _PILOT
+    units = _begin(evidence, proposal)
+    for rounds in range(_MOST_ROUNDS):
+        evidence.fit(units)
+        cloud = Cloud(target, proposal, size)
+        seen = evidence.predict(cloud.theta.T)
+        error, added = _refine(evidence, cloud.weigh(seen.log_evidence), seen, rounds == 0)
+        fine = size >= _FIRST_CLOUD and cloud.error() < _SAMPLING_TOLERANCE
+        if not added and (fine or len(cloud.weights) > _LAST_CLOUD):
+            return _design(evidence, cloud, seen, math.hypot(error, cloud.error()))
+        if len(evidence.cheap.nodes) > _MOST_POINTS:
+            break
+        cloud.adapt_proposal()
+        units = evidence.coordinates.units(seen.raw, cloud.blend)
+        if cloud.error() > _ASTRAY:
+            continue
+        if not added and size >= _FIRST_CLOUD:
+            cloud.widen_proposal()
+            size *= 2 if len(proposal.parts) > 2 else 1
+        elif not added or error < 2 * TOLERANCE:
+            size = max(size, _FIRST_CLOUD)
+    return by_sampling(target, evidence.peaks)
+
+
+def _begin(evidence: Evidence, proposal: Proposal) -> Units:
+    """Spread a few points around each mode, and fit the proposal and units to what they show."""
+    first, count = [], len(proposal.origin)
+    for peak, part in zip(evidence.peaks, proposal.parts, strict=True):
+        moves = part.place(proposal.standard(128)).T - peak.theta
+        first.append(peak.theta + moves.clip(-_FIRST_REACH, _FIRST_REACH))
+        for theta in first[-1][: _FIRST_POINTS * count]:
+            evidence.cheap.attempt(theta, peak.node.state)
+    units = evidence.coordinates.units(evidence.coordinates(np.vstack(first)), None)
+    efficiency, before = 1e-9, 0.0
+    while _EFFICIENT > efficiency > 1.3 * before:
+        evidence.fit(units)
+        cloud = Cloud(evidence.target, proposal, _PILOT)
+        seen = evidence.predict(cloud.theta.T)
+        cloud.weigh(seen.log_evidence).adapt_proposal()
+        units = evidence.coordinates.units(seen.raw, cloud.blend)
+        efficiency, before = cloud.efficiency(), efficiency
+    return units
+
+
+def _refine(evidence: Evidence, cloud: Cloud, seen: Prediction, first: bool) -> tuple[float, bool]:
+    """The error that the surrogates' doubt leaves, and whether points were added for it.
+
+    If the log evidence is off by e(θ), each mean or sd is off by Σ influence × e over the cloud.
+    A few hundred of the cloud's points stand for that sum, and the new points are among them.
+    """
+    count, known = len(cloud.theta), len(evidence.cheap.nodes)
+    chance = np.sqrt(np.abs(cloud.influence).max(axis=0))
+    chosen, stand_for = _subsample(chance, max(128, known, 40 * count))
+    influence, mass = cloud.influence[:, chosen] * stand_for, cloud.weights[chosen] * stand_for
+    theta, points = cloud.theta.T[chosen], seen.points.take(chosen)
+    depth = evidence.target.depth(cloud.log_density[chosen], theta)
+    importance, alive = np.exp(-_TEMPER * depth), np.flatnonzero(depth < _COVERED_DEPTH)
+
+    def spread(doubt: Floats, effects: Floats) -> float:
+        return math.sqrt(max(np.sum(effects @ doubt * effects, axis=-1).max(), 0.0))
+
+    def wanted(layer: Layer, least: int) -> tuple[float, list[int]]:
+        doubt, (of_evidence, of_fixed) = layer.doubt(points), layer.scales(sd)
+        error = max(of_evidence * spread(doubt, influence), of_fixed * spread(doubt, mass))
+        if error <= tolerance:
+            return error, alive[uncovered(layer.known, points.take(alive), _GAP * count)].tolist()
+        growth = _GROWTH * min(1.0, 0.3 + math.log(error / tolerance)) * len(layer.coefficients)
+        return error, least_sure(doubt, importance, max(least, int(growth))).tolist()
+
+    tolerance = TOLERANCE * min(max(1.0, known / (_PATIENCE * count)), 4.0)
+    sd = np.exp(evidence.surrogate.level[1:].reshape(3, -1)[1])
+    error, cheap = wanted(evidence.surrogate, 2 * count)
+    masses = np.bincount(seen.nearest, cloud.weights)
+    if first and not cheap and masses @ masses > 1 / (3 * count):
+        # The fixed effects are mixed over the known points, so a few must not have all the mass.
+        cheap = least_sure(evidence.surrogate.doubt(points), importance**3, 4 * count).tolist()
+    dear_error, dear = wanted(evidence.difference, count + 1) if evidence.difference else (0.0, [])
+    if evidence.target.guide and not evidence.difference:
+        dear_error = math.inf
+        dear = least_sure(points.covariance(points), importance**3, 2 * count + 3).tolist()
+    new = list(dict.fromkeys(dear + cheap))
+    if new:
+        evidence.add(theta[new], points.take(new), len(dear))
+    return math.hypot(error, dear_error), bool(new)
+
+
+def _design(evidence: Evidence, cloud: Cloud, seen: Prediction, error: float) -> Design:
+    """The known points that the cloud has mass around, each weighted by about that mass."""
+    for theta, failed in evidence.cheap.failures + evidence.dear.failures:
+        prior = evidence.target.prior.log_density(theta.tolist())
+        density = evidence.predict(theta[None]).log_evidence[0] + prior
+        if density > cloud.log_density.max() - _NEGLIGIBLE:
+            raise failed
+    masses = np.bincount(seen.nearest, cloud.weights).astype(float)
+    matters = (np.bincount(seen.nearest, cloud.blend) > 1e-7) & (masses > 0)
+    kept, live = (
+        np.flatnonzero(matters),
+        np.flatnonzero(matters[seen.nearest] & (cloud.weights > 0)),
+    )
+    nodes, owner = evidence.nodes(kept), (np.cumsum(matters) - 1)[seen.nearest[live]]
+    stand_for: Floats | float
+    chosen, stand_for = np.arange(len(live)), 1.0
+    if len(live) * len(evidence.cheap.nodes) > _MOST_PAIRS:
+        chosen, stand_for = _subsample(cloud.blend[live], _FIRST_CLOUD // 2)
+    between = np.split(evidence.table(seen.points.take(live[chosen]))[:, 1:], 3, axis=1)
+    weights = _calibrated(
+        nodes,
+        masses[kept],
+        owner[chosen],
+        cloud.weights[live[chosen]] * stand_for,
+        between[0],
+        np.exp(between[1]),
+    )
+    cells = Cells(cloud.theta[:, live].T, owner, cloud.weights[live] / weights[owner])
+    log_volume = np.log(weights) + cloud.log_total - [node.log_density for node in nodes]
+    theta = np.array(evidence.cheap.theta)[kept]
+    return Design.of_cells(theta, log_volume, nodes, cells, cloud.tail_warnings(), error)
+
+
+def _calibrated(
+    nodes: list[Node], masses: Floats, owner: Ints, weights: Floats, means: Floats, sds: Floats
+) -> Floats:
+    """Positive weights near `masses`, under which the fixed effects' means and variances are right.
+
+    A node stands for the points of the cloud that it owns, where the answers differ a little from
+    its own. Some such points, with their `owner`, `weights`, `means` and `sds`, show by how much.
+    """
+    mean, sd = np.array([(node.mean, node.sd) for node in nodes]).swapaxes(0, 1)
+    centre = masses @ mean
+    variance = masses @ ((mean - centre) ** 2 + sd**2)
+
+    def moments(mean: Floats, sd: Floats) -> Floats:
+        z = (mean - centre) / np.sqrt(variance)
+        return np.hstack([z, (z**2 + sd**2 / variance) / 2])
+
+    own = moments(mean, sd)
+    return calibrated(masses, own, masses @ own + weights @ (moments(means, sds) - own[owner]))
+
+
+def _subsample(chance: Floats, size: int) -> tuple[Ints, Floats]:
+    """At most `size` points, chosen in proportion to `chance`; and how many each stands for."""
+    # Equal strides along a Sobol sequence would all land in one slab of it, so shuffle it first.
+    order, chance = _shuffled(len(chance)), chance / chance.sum()
+    picked = order[choose(chance[order], size, np.random.default_rng(0))]
+    chosen, copies = np.unique(picked, return_counts=True)
+    return chosen, copies / (size * chance[chosen])
+
+
+@lru_cache(maxsize=8)
+def _shuffled(size: int) -> Ints:
+    return np.random.default_rng(0).permutation(size)
