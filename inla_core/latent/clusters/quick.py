@@ -1,11 +1,11 @@
 """Quadrature at one θ, quickly: the second opinion that a verdict asks for."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from inla_core.latent.clusters.marginal import Clusters
+from inla_core.latent.node import Conditional, Node
 from inla_core.model import Model
 from inla_core.numerics.arrays import Floats
 from inla_core.numerics.sobol import student_log_density, student_points
@@ -15,8 +15,8 @@ PROPOSAL_DF = 6.0
 """The t proposal for β has this many degrees of freedom more than it has dimensions."""
 
 
-def conditional_on(model: Model) -> Callable[[Floats], Floats]:
-    """A function from θ to the vector of log p(y | θ) and β's means, for a `model` of clusters.
+def conditional_on(model: Model) -> Conditional:
+    """The answer at one θ for a `model` of clusters: log p(y | θ), and β's means and sds.
 
     The clusters take a fixed rule, and β a few antithetic Sobol points from a t proposal. That is
     good to a few hundredths of an sd, which is enough to tell a harmless error from a harmful one.
@@ -26,15 +26,18 @@ def conditional_on(model: Model) -> Callable[[Floats], Floats]:
     df, cheap = PROPOSAL_DF + count, clusters.dimensions == 1 and len(clusters.field.offset) < 500
     half = student_points(count, 128 if cheap else 32, df, 0)[0]
     points = np.vstack([half, -half])
+    log_proposal = student_log_density(points, df)
+    # The same points' error in the variance of a Gaussian is known, and is taken out.
+    gaussian, _ = normalised(-(points**2).sum(axis=1) / 2 - log_proposal)
 
-    def answer(theta: Floats) -> Floats:
-        node = clusters(theta, None)
+    def answer(theta: Floats, start: Floats | None) -> Node:
+        node = clusters(theta, start)
         frame, root = node.detail
-        fixed = node.mean + points @ root
-        log_ratio = clusters.log_joint(frame, fixed, clusters.order) - student_log_density(
-            points, df
-        )
+        moves = points @ root
+        log_ratio = clusters.log_joint(frame, node.mean + moves, clusters.order) - log_proposal
         weights, log_total = normalised(log_ratio + np.log(root.diagonal()).sum())
-        return np.array([log_total - math.log(len(points)), *(weights @ fixed)])
+        shift = weights @ moves
+        sd = node.sd * np.sqrt(weights @ (moves - shift) ** 2 / (gaussian @ moves**2))
+        return Node(log_total - math.log(len(points)), node.state, node.mean + shift, sd, node.skew)
 
     return answer

@@ -1,0 +1,116 @@
+"""How a fit's means and sds would move if a better method gave the answer at each θ.
+
+The better method is run at a few of the fit's points. How its log evidence and its moments of β
+differ from the fit's is interpolated to all the points, and the posterior is mixed again.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from inla_core.errors import FitError
+from inla_core.integration.design import Design
+from inla_core.latent.node import Conditional, Node
+from inla_core.model import Model
+from inla_core.model.scales import SCALES, derived_names
+from inla_core.numerics.arrays import Floats, Ints
+from inla_core.numerics.marginals import Marginals
+from inla_core.numerics.weights import moments, normalised
+
+_PROBES = np.array([0.0005, 0.03, 0.25, 0.5, 0.75, 0.97, 0.9995])
+"""The quantiles of each θ at which to check. They reach far, since σ²'s moments lie far out."""
+
+
+class Gap(NamedTuple):
+    """How far a moment moves, and whose it is."""
+
+    size: float
+    parameter: str
+
+
+def gaps(
+    design: Design, model: Model, marginals: Marginals, better: Conditional
+) -> tuple[Gap, Gap]:
+    """The largest move of a mean, in sds; and the largest relative move of an sd.
+
+    Means are judged on every scale on which they are reported, and sds on the internal one.
+
+    Args:
+        design: The fit's points in θ, with its answer at each.
+        model: The model that was fitted.
+        marginals: The fit's marginals, by parameter.
+        better: The better method at one θ.
+    """
+    weights, _ = normalised(design.log_weights())
+    own, probes = _table(design.nodes), _probe_points(design, weights)
+    seen = _table(_answers(better, design.theta[probes])) - own[probes]
+    change = _interpolate(design.theta, probes, seen, weights)
+    moved, _ = normalised(design.log_weights() + change[:, 0])
+
+    means, log_sds = np.split((own + change)[:, 1:], 2, axis=1)
+    centres = moved @ means
+    spreads = np.sqrt(moved @ (np.exp(2 * log_sds) + (means - centres) ** 2))
+    in_means, in_sds = [Gap(0.0, "")], [Gap(0.0, "")]
+    for name, mean, sd in zip(model.fixed_names, centres, spreads, strict=True):
+        in_means.append(Gap(abs(marginals[name].mean - mean) / sd, name))
+        in_sds.append(Gap(abs(marginals[name].sd / sd - 1), name))
+    reported = model.reported(design.theta).T
+    for internal, theta in zip(model.reported_hyperparameters, reported, strict=True):
+        scales = {name: SCALES[key].forward(theta) for name, key in derived_names(internal).items()}
+        for name, values in ({internal: theta} | scales).items():
+            if math.isfinite(marginals[name].sd):
+                before, after = moments(values, weights), moments(values, moved)
+                sd = max(after[1], 1e-6 * before[1])
+                in_means.append(Gap(abs(before[0] - after[0]) / sd, name))
+                if name == internal:
+                    in_sds.append(Gap(abs(before[1] / sd - 1), name))
+    return max(in_means, key=_worst), max(in_sds, key=_worst)
+
+
+def _table(nodes: list[Node]) -> Floats:
+    """A row for each node: its log evidence, β's means, and the logs of β's sds."""
+    evidence = [node.log_evidence + node.correction for node in nodes]
+    return np.column_stack([evidence, [n.mean for n in nodes], np.log([n.sd for n in nodes])])
+
+
+def _answers(method: Conditional, points: Floats) -> list[Node]:
+    """The method at each point. The first gives the others their start."""
+    nodes = [method(points[0], None)]
+    for theta in points[1:]:
+        try:
+            nodes.append(method(theta, nodes[0].state))
+        except FitError:
+            nodes.append(method(theta, None))
+    return nodes
+
+
+def _probe_points(design: Design, weights: Floats) -> Ints:
+    """The heaviest point of all, and then the heaviest at each of a few quantiles of each θ."""
+    chosen = [int(np.argmax(weights))]
+    for column in design.theta.T:
+        order = np.argsort(column)
+        for value in column[order[np.searchsorted(np.cumsum(weights[order]), _PROBES)]]:
+            near = np.abs(column - value) <= 0.15 * moments(column, weights)[1]
+            chosen.append(int(np.argmax(np.where(near, weights, -1))))
+    return np.array(list(dict.fromkeys(chosen)))
+
+
+def _interpolate(theta: Floats, probes: Ints, values: Floats, weights: Floats) -> Floats:
+    """A cubic radial basis with a linear part: in one dimension, the natural spline."""
+    spread = np.sqrt(weights @ (theta - weights @ theta) ** 2)
+    points = (theta - weights @ theta) / spread
+    radial = np.linalg.norm(points[:, None] - points[probes], axis=2) ** 3
+    basis = np.hstack([radial, np.ones((len(points), 1)), points])
+    linear = basis[probes, len(probes) :]
+    system = np.vstack([basis[probes], np.pad(linear.T, ((0, 0), (0, linear.shape[1])))])
+    right = np.pad(values, ((0, linear.shape[1]), (0, 0)))
+    # Beyond the probes there is little mass, and a runaway guess must not give it more.
+    return np.clip(
+        basis @ np.linalg.lstsq(system, right)[0], values.min(axis=0), values.max(axis=0)
+    )
+
+
+def _worst(gap: Gap) -> float:
+    """A gap that is not a number must not pass for a small one."""
+    return math.inf if math.isnan(gap.size) else gap.size
