@@ -29,7 +29,8 @@ _WHOLE_SWEEPS, DAMPING, _SLOWER, _LEAST_DAMPING = 8, 0.8, 0.7, 0.05
 """A site takes its whole update for the first few sweeps, and then the share DAMPING of it. Sites
 that move together can overshoot, so the share shrinks whenever a sweep moves more than the last."""
 _FAST, _FASTEST = 0.4, 0.15
-"""Where each move is under _FAST of the last, less is left to go than the last move suggests."""
+"""If the last two moves each shrank to under _FAST of the one before, less is left to go than
+the last one suggests: by the same ratio, but not beyond _FASTEST."""
 _LEAST_RATIO, _LONGEST_MOVE = 0.05, 3.0
 """Bounds on a tilted variance and mean in units of η's marginal: nodes resolve nothing beyond."""
 
@@ -96,6 +97,7 @@ class ExpectationPropagation:
             start = np.array([mode.weight, mode.score + mode.weight * mode.eta])
         sites = np.array([np.maximum(start[0], 0.0), start[1]])
         damping, widest, last_change, last = 1.0, 0.0, math.inf, None
+        rates: list[float] = []
         for sweep in range(sweeps):
             precision = Precision(field, prior, sites[0])
             x = precision.solve(field.gradient(prior, zero, sites[1] - sites[0] * field.offset)[0])
@@ -106,8 +108,9 @@ class ExpectationPropagation:
             widest = max(widest, float(sd.max()))
             tilted = self.tilted(prior.family_theta, sites, eta, sd, widest)
             change = math.inf if last is None else _change(*last, eta, variances) / damping
-            rate = change / last_change if sweep > 1 else 1.0
-            if change * min(max(rate, _FASTEST) / _FAST, 1.0) < self.tolerance:
+            rates.append(change / last_change if sweep > 1 else 0.0)
+            left = min(max(*rates[-2:], _FASTEST) / _FAST, 1.0) if sweep > 1 else 1.0
+            if change * left < self.tolerance:
                 _, penalty = field.gradient(prior, x, eta)
                 evidence = field.constant + tilted[0].sum() - penalty
                 evidence += (prior.log_det - precision.log_det) / 2
