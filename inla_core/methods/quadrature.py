@@ -17,7 +17,6 @@ from inla_core.integration.cluster_order import first_order, raise_order
 from inla_core.integration.importance import Proposal, Sample, Weights, groups
 from inla_core.latent.clusters import refusal
 from inla_core.latent.clusters.marginal import Clusters
-from inla_core.latent.clusters.quick import PROPOSAL_DF
 from inla_core.methods.laplace import laplace
 from inla_core.methods.options import positive_option
 from inla_core.model import Model
@@ -30,6 +29,8 @@ from inla_core.verdict import judge_quadrature
 TOLERANCE = 0.01
 _FIRST_SIZE, _LAST_SIZE = 256, 32_768
 """The fewest and the most Sobol points in each scrambling. Powers of 2 keep them balanced."""
+_USUAL_DF = 6.0
+"""The t proposal for β has this many degrees of freedom more than it has dimensions."""
 _HEAVY_DF = 4.0
 """The degrees of freedom of the proposal for β, once the usual one has fitted badly."""
 _BAD_FIT = 0.3
@@ -69,7 +70,7 @@ def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
     target = Target(model, clusters)
     design, order, order_error = _explore(target, clusters, tolerance)
     count, size = len(model.fixed_names), _FIRST_SIZE
-    proposal = Proposal(np.zeros(count), np.eye(count), PROPOSAL_DF + count)
+    proposal = Proposal(np.zeros(count), np.eye(count), _USUAL_DF + count)
     allowed = math.sqrt(max(tolerance**2 - order_error**2, tolerance**2 / 2))
     while True:
         sample = Sample(clusters, design, order, size, proposal, target.seed)

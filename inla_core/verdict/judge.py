@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from inla_core.errors import FitError
 from inla_core.integration.design import Design
 from inla_core.latent.clusters import refusal
-from inla_core.latent.clusters.quick import conditional_on
 from inla_core.latent.corrected import CorrectedEP, NextOrder
 from inla_core.latent.node import Conditional
 from inla_core.model import Model
@@ -21,8 +20,6 @@ from inla_core.verdict.probing import gaps
 LIMIT, SD_LIMIT = 0.17, 0.14
 """The estimated errors above which a fit is not trusted: of a mean in sds, and of an sd relative to
 itself. Each is the geometric mean of a harmless error (0.1, 10%) and a harmful one (0.3, 20%)."""
-_MOST_FIXED = 12
-"""With more fixed effects, the few points of a quick quadrature are too noisy to judge by."""
 _RUN_MCMC = "Run mcmc."
 
 
@@ -57,14 +54,10 @@ _INCOMPLETE = Verdict(
 
 def _second_opinion(method: str, model: Model) -> tuple[str, Conditional, str]:
     """Who checks the method, its answer at one θ, and what to run if the two disagree."""
-    clustered = not refusal(model)
-    exact = "Run quadrature, which is exact for this model."
-    if clustered and len(model.fixed_names) <= _MOST_FIXED:
-        return "quadrature", conditional_on(model), exact
+    exact = "" if refusal(model) else "Run quadrature, which is exact for this model."
     if method == "ep-corrected":
-        return "the terms that it leaves out", NextOrder(model), exact if clustered else _RUN_MCMC
-    advice = exact if clustered else "Run ep-corrected, and see its verdict, or mcmc."
-    return "ep-corrected", CorrectedEP(model), advice
+        return "the terms that it leaves out", NextOrder(model), exact or _RUN_MCMC
+    return "ep-corrected", CorrectedEP(model), exact or "Run auto, and see its verdict, or mcmc."
 
 
 def judge_approximation(method: str, design: Design, model: Model, marginals: Marginals) -> Verdict:

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from known import STRUCTURES, random_model
-from scipy.special import expit, log_expit
+from scipy.special import expit, log_expit, logsumexp, softmax
 from scipy.stats import norm
 
 from inla_core import AR1, Grouped, Model
-from inla_core.latent.clusters.quick import conditional_on
+from inla_core.latent.clusters.marginal import Clusters
 from inla_core.latent.corrected import CorrectedEP, NextOrder
 
 PINNED = {"fixed": "normal(0, sd=0.001)"}
@@ -29,6 +29,20 @@ def clustered(levels=60, size=5, sd=3.0, seed=0):
     return frame.assign(y=rng.binomial(1, expit(eta)), n=rng.poisson(np.exp(eta - 1)))
 
 
+def by_quadrature(model, theta):
+    """log p(y | θ), and the means and sds of two fixed effects, from a grid over them."""
+    clusters = Clusters(model)
+    clusters.order = 52
+    node = clusters(theta, None)
+    frame, root = node.detail
+    fixed = node.mean + (np.indices((15, 15)).reshape(2, -1).T - 7.0) @ root
+    log_joint = clusters.log_joint(frame, fixed, 52)
+    weights = softmax(log_joint)
+    mean = weights @ fixed
+    evidence = logsumexp(log_joint) + np.log(np.linalg.det(root))
+    return evidence, mean, np.sqrt(weights @ (fixed - mean) ** 2)
+
+
 @pytest.mark.parametrize(
     ("response", "family", "link", "own"),
     [
@@ -40,12 +54,12 @@ def clustered(levels=60, size=5, sd=3.0, seed=0):
 )
 def test_it_agrees_with_quadrature_in_every_family(response, family, link, own):
     model = Model.from_formula(f"{response} ~ x + (1|id)", clustered(), family, link=link)
-    exact = conditional_on(model)(np.array([-2.0, *own]), None)
+    evidence, mean, sd = by_quadrature(model, np.array([-2.0, *own]))
     node, plain = at(model, -2.0, *own)
-    assert node.log_evidence == pytest.approx(exact.log_evidence, abs=0.05)
-    assert abs(plain.log_evidence - exact.log_evidence) > 1
-    assert np.abs((node.mean - exact.mean) / exact.sd).max() < 0.03
-    assert node.sd == pytest.approx(exact.sd, rel=0.03)
+    assert node.log_evidence == pytest.approx(evidence, abs=0.05)
+    assert abs(plain.log_evidence - evidence) > 1
+    assert np.abs((node.mean - mean) / sd).max() < 0.03
+    assert node.sd == pytest.approx(sd, rel=0.03)
 
 
 def test_series_agree_with_a_forward_pass_on_a_fine_grid():

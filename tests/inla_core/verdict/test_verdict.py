@@ -20,7 +20,7 @@ def test_the_estimated_error_is_near_the_true_one(name, method):
     bias, spread = distance(posterior, exact.summary())[0], distance(posterior, internal(exact))[1]
     verdict = posterior.verdict()
     assert verdict.error == pytest.approx(bias, rel=0.15, abs=0.03)
-    assert verdict.sd_error == pytest.approx(spread, rel=0.15, abs=0.04)
+    assert verdict.sd_error == pytest.approx(spread, rel=0.15, abs=0.03)
     assert verdict.trusted or "Run quadrature" in str(verdict)
 
 
@@ -30,7 +30,7 @@ def test_ep_is_doubted_where_a_few_rows_share_a_large_effect_among_several_terms
     model = Model.from_arrays(toenail.response, toenail.fixed, [*toenail.terms, site])
     posterior = method_named("ep")(model)
     assert not posterior.verdict().trusted
-    assert "patient" in posterior.verdict().reason and "ep-corrected" in posterior.verdict().advice
+    assert "patient" in posterior.verdict().reason and "Run auto" in posterior.verdict().advice
     assert method_named("auto")(model).verdict().trusted
 
 
@@ -40,7 +40,7 @@ def test_ep_is_trusted_on_a_well_informed_crossed_model():
 
 def test_laplace_is_doubted_on_the_binary_series():
     verdict = method_named("laplace")(case("ar1_a")).verdict()
-    assert not verdict.trusted and "Run ep-corrected" in verdict.advice
+    assert not verdict.trusted and "Run auto" in verdict.advice
 
 
 def test_a_wrong_sd_is_doubted_though_the_mean_is_right():
