@@ -11,8 +11,6 @@ from experiments.speed.rscript import PeerFit, plain_name
 from inla_core import FitError, Model, Posterior
 from inla_core.numerics.arrays import Floats
 
-_FURTHEST = 4.0
-"""How far a peer's estimate may be from our mean, in our sds. On toenail it is rightly about 2."""
 
 _GAP, _GAP_PER_ROW = 0.05, 1e-4
 """How far the log-likelihoods may differ. glmer stops its inner iteration early, and so is off
@@ -82,7 +80,8 @@ def require_same_model(peer: str, fit: PeerFit, ours: Posterior) -> tuple[float,
         its log-likelihood and that of our model at its estimates.
 
     Raises:
-        FitError: If the rows, groups or names differ, or either figure is too large.
+        FitError: If the rows, groups or names differ, or that gap is too large. The distance is
+            no test: with few binary rows in a group, Laplace's maximum can lie far away.
     """
     model = ours.model
 
@@ -108,8 +107,6 @@ def require_same_model(peer: str, fit: PeerFit, ours: Posterior) -> tuple[float,
     fixed = np.array([fit.fixed[plain_name(name)] for name in model.fixed_names])
     mean, sd = ours.summary().loc[list(model.fixed_names), ["mean", "sd"]].to_numpy().T
     distance = float(np.max(np.abs(fixed - mean) / sd))
-    if not distance <= _FURTHEST:
-        raise refuse("its estimates are", fixed.round(3), mean.round(3))
     likelihood = laplace_log_likelihood(model, fixed, fit.covariances, fit.sigma)
     gap = abs(fit.log_likelihood - likelihood)
     if not gap <= _GAP + _GAP_PER_ROW * fit.rows:

@@ -27,10 +27,10 @@ Answer = dict[str, list[list[str]]]
 def plain_name(name: str) -> str:
     """A form in which R's name of a coefficient or a group and ours are the same.
 
-    R writes `(Intercept)`, `armB:x` and `mom:cluster` for our `Intercept`, `x:arm[B]` and
-    `cluster:mom`.
+    R writes `(Intercept)`, `armB:x`, `I(x^2)` and `mom:cluster` for our `Intercept`, `x:arm[B]`,
+    `I(x**2)` and `cluster:mom`.
     """
-    return ":".join(sorted(re.sub(r"[][()\s]", "", name).split(":")))
+    return ":".join(sorted(re.sub(r"[][()\s]", "", name).replace("**", "^").split(":")))
 
 
 @dataclass(frozen=True, eq=False)

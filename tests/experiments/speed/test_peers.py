@@ -35,7 +35,7 @@ def test_the_peers_have_our_likelihood(r, peer, name):
         ("y ~ x + (1|subject)", lambda frame: frame, "its groups"),
         ("y ~ 1 + (1|subject) + (1|item)", lambda frame: frame, "its fixed effects"),
         (None, lambda frame: frame[1:], "its rows"),
-        (None, lambda frame: frame.assign(y=1 - frame["y"]), "its estimates"),
+        (None, lambda frame: frame.assign(y=1 - frame["y"]), "its log-likelihood"),
         (None, lambda frame: frame.assign(x=1.2 * frame["x"]), "its log-likelihood"),
     ],
 )
@@ -76,6 +76,7 @@ def test_the_large_data_are_unbalanced_with_a_continuous_covariate():
 
 def test_the_names_of_r_and_ours_meet():
     pairs = [("(Intercept)", "Intercept"), ("armB:x", "x:arm[B]"), ("mom:cluster", "cluster:mom")]
+    pairs.append(("I(x^2)", "I(x ** 2)"))
     assert all(plain_name(theirs) == plain_name(ours) for theirs, ours in pairs)
     assert plain_name("arm[B]") != plain_name("arm[C]")
 
