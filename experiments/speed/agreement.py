@@ -11,7 +11,6 @@ from experiments.speed.rscript import PeerFit, plain_name
 from inla_core import FitError, Model, Posterior
 from inla_core.numerics.arrays import Floats
 
-
 _GAP, _GAP_PER_ROW = 0.05, 1e-4
 """How far the log-likelihoods may differ. glmer stops its inner iteration early, and so is off
 by a little in each row."""

@@ -25,7 +25,7 @@ NAMES = {
 """What each built-in method is, in a few words."""
 
 _MOST_METHODS = 6
-"""More would not be read in a minute. The table of grades has them all."""
+"""More would not be read in a minute. Variants come last, and the grades have them all."""
 
 
 def _method_sentence(name: str, own: Sequence[Record]) -> str:
@@ -90,6 +90,7 @@ def answer(studies: Sequence[Averages], found: Records, cells: Sequence[Placed])
     """
     labels = {label for averages in studies for label in averages.study.labelled}
     methods = ordered_methods(method for by_method in found.values() for method in by_method)
+    methods.sort(key=lambda method: method not in NAMES and method.partition("(")[0] in NAMES)
     for method in methods[:_MOST_METHODS]:
         name = f"{method} ({NAMES[method]})" if method in NAMES.keys() - labels else method
         own = [by_method[method] for by_method in found.values() if method in by_method]

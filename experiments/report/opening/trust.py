@@ -60,9 +60,15 @@ def _is_built_in(averages: Averages) -> bool:
 
 
 def ran_its_own(averages: Averages) -> bool:
-    """Whether it is a built-in study that ran the methods that it declares, and no others."""
-    name = averages.study.name
-    return _is_built_in(averages) and set(STUDIES[name].methods) == set(averages.methods)
+    """Whether it is a built-in study that ran the methods that it declares, and no others.
+
+    A run of version 0.1 counts too, although it lacks `vb` and the designs on θ.
+    """
+    if not _is_built_in(averages):
+        return False
+    own = set(STUDIES[averages.study.name].methods)
+    earlier = {method for method in own if method != "vb" and "integration=" not in method}
+    return set(averages.methods) in (own, earlier)
 
 
 def main_methods(studies: Sequence[Averages]) -> list[tuple[Averages, tuple[str, ...]]]:
@@ -75,8 +81,8 @@ def main_methods(studies: Sequence[Averages]) -> list[tuple[Averages, tuple[str,
     for averages in studies:
         if not ran_its_own(averages):
             found.append((averages, averages.methods))
-        elif set(METHODS) <= set(averages.methods):
-            found.append((averages, METHODS))
+        elif "auto" in averages.methods:
+            found.append((averages, tuple(m for m in averages.methods if m in METHODS)))
     return found or [(averages, averages.methods) for averages in studies]
 
 

@@ -63,6 +63,12 @@ def test_variants_are_shown_only_where_they_were_asked_for():
     assert "copula(xi=20)" in grades(run(info("remarks-binary")))[KINDS["binary"]]
 
 
+def test_a_run_from_before_vb_opens_with_its_four_methods():
+    four, variants = ("laplace", "copula", "ep", "auto"), info("remarks-binary").methods[:-1]
+    data = run(info("binary", methods=four), info("remarks-binary", methods=variants))
+    assert tuple(grades(data)[KINDS["binary"]]) == four
+
+
 def test_a_users_study_is_a_kind_of_its_own_and_a_failure_is_said():
     data = fail(run(info("crossed", name="mine", title="My design", methods=("f",))), "f", [1, 2])
     assert grades(data) == {"My design": {"f": "fails"}}
