@@ -1,4 +1,4 @@
-"""Likelihoods. A new one, or a new link, is a subclass of Family in a file here, named below."""
+"""Likelihoods. A new one, or a new link, is a subclass of Family in a file here, in LIKELIHOODS."""
 
 from inla_core.errors import InputError
 from inla_core.model.families.base import Family
@@ -12,8 +12,8 @@ from inla_core.model.families.probit import Probit
 LIKELIHOODS = Binomial(), Probit(), Cloglog(), Poisson(), NegativeBinomial(), Gaussian()
 """Every family with every link. A family's first link is its usual one."""
 
-FAMILIES = {e.name: next(f for f in LIKELIHOODS if f.name == e.name) for e in LIKELIHOODS}
-"""Each family by name, with its usual link."""
+FAMILIES = tuple(dict.fromkeys(each.name for each in LIKELIHOODS))
+"""The families' names."""
 
 
 def family_named(name: str, link: str | None = None) -> Family:

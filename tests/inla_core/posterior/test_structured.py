@@ -133,3 +133,19 @@ def test_auto_matches_long_chains(name, formula, options, priors):
     posterior = inla_core.fit(formula, frame, priors=priors, **options)
     assert max(distance(posterior, expected(name, "nuts"))) < 0.05
     assert posterior.verdict().trusted
+
+
+@pytest.mark.parametrize(
+    ("name", "formula", "labels"),
+    [
+        ("series_a", "y ~ x + ar1(time|id)", ["time|id"]),
+        ("three_a", "y ~ a + b + (1 + a + b|id)", ["id", "a|id", "b|id"]),
+    ],
+)
+def test_auto_is_near_long_chains_and_its_draws_have_its_correlations(name, formula, labels):
+    priors = {f"sd[{label}]": "exponential(1)" for label in labels} | {"fixed": "normal(0, sd=10)"}
+    posterior = inla_core.fit(formula, pd.read_csv(FOLDER / f"{name}.csv"), priors=priors)
+    assert max(distance(posterior, expected(name, "nuts"))) < 0.1
+    sample, last = posterior.sample(1000), posterior.parameters[-1]
+    draws, marginal = posterior.model.parameter_values(*sample[:2])[last], posterior.marginal(last)
+    assert (draws.mean(), draws.std()) == pytest.approx((marginal.mean, marginal.sd), abs=0.02)
