@@ -20,6 +20,9 @@ from inla_core.numerics.weights import moments, normalised
 
 _PROBES = np.array([0.0005, 0.03, 0.25, 0.5, 0.75, 0.97, 0.9995])
 """The quantiles of each θ at which to check. They reach far, since σ²'s moments lie far out."""
+_REACH = 2.0
+"""If a θ moves by more sds than this, the fit's points do not cover the better posterior, whose
+sds then come out too small. Its means are judged on the internal scale alone, in the fit's sds."""
 
 
 class Gap(NamedTuple):
@@ -56,15 +59,18 @@ def gaps(
         in_means.append(Gap(abs(marginals[name].mean - mean) / sd, name))
         in_sds.append(Gap(abs(marginals[name].sd / sd - 1), name))
     reported = model.reported(design.theta).T
+    pairs = [(moments(theta, weights), moments(theta, moved)) for theta in reported]
+    far = any(abs(new - old) > _REACH * sd for (old, sd), (new, _) in pairs)
     for internal, theta in zip(model.reported_hyperparameters, reported, strict=True):
-        scales = {name: SCALES[key].forward(theta) for name, key in derived_names(internal).items()}
+        derived = {} if far else derived_names(internal)
+        scales = {name: SCALES[key].forward(theta) for name, key in derived.items()}
         for name, values in ({internal: theta} | scales).items():
             if math.isfinite(marginals[name].sd):
-                before, after = moments(values, weights), moments(values, moved)
-                sd = max(after[1], 1e-6 * before[1])
-                in_means.append(Gap(abs(before[0] - after[0]) / sd, name))
+                (old, old_sd), (new, sd) = moments(values, weights), moments(values, moved)
+                sd = max(sd, old_sd) if far else sd
+                in_means.append(Gap(abs(new - old) / sd, name))
                 if name == internal:
-                    in_sds.append(Gap(abs(before[1] / sd - 1), name))
+                    in_sds.append(Gap(abs(old_sd / sd - 1), name))
     return max(in_means, key=_worst), max(in_sds, key=_worst)
 
 
