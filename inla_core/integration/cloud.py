@@ -31,7 +31,7 @@ class Cloud:
     """
 
     def __init__(self, target: Target, proposal: Proposal, size: int):
-        self._target, self._proposal, self._size = target, proposal, size
+        self._target, self._proposal, self.size = target, proposal, size
         self.theta, self.log_volume, self._shares = proposal.scatter(size)
         origin = proposal.origin[:, None]
         outside = np.abs(self.theta - origin).max(axis=0) > REACH
@@ -60,14 +60,14 @@ class Cloud:
 
     def efficiency(self) -> float:
         """The effective number of points, as a share of those from one part."""
-        return 1 / float(self.blend @ self.blend) / self._size
+        return 1 / float(self.blend @ self.blend) / self.size
 
     def error(self) -> float:
         """The largest standard error of a mean or sd, from how the cloud's quarters differ."""
         return float(self._errors().max())
 
     def _errors(self) -> Floats:
-        quarters = self.influence.reshape(len(self.influence), -1, 4, self._size // 4)
+        quarters = self.influence.reshape(len(self.influence), -1, 4, self.size // 4)
         return np.sqrt((quarters.sum(axis=3).sum(axis=1) ** 2).sum(axis=1) * 4 / 3)
 
     def tail_warnings(self) -> tuple[str, ...]:

@@ -79,10 +79,10 @@ class Coordinates:
         noise = np.exp(-places[-1]) if model.likelihood.quadratic else np.ones(len(theta))
         for term, span, root in zip(model.terms, model.theta_spans, self._roots, strict=True):
             if isinstance(term, Grouped) and len(root) > 1:
-                covariance = np.ascontiguousarray(term.covariance(theta[:, span]))
+                spread = np.ascontiguousarray(term.root(theta[:, span]))
             else:
-                covariance = np.exp(-places[span.start])[:, None, None]
-            own, shape = _blurred(covariance, root, noise)
+                spread = np.exp(-places[span.start] / 2)[:, None, None]
+            own, shape = _blurred(spread, root, noise)
             places[span.start : span.start + len(own)] = own
             trend.append(shape)
         trend += [1 / noise] * model.likelihood.quadratic
@@ -103,8 +103,10 @@ class Coordinates:
 
 
 @kernel
-def _blurred(covariance: Floats, root: Floats, noise: Floats) -> tuple[Floats, Floats]:
+def _blurred(spread: Floats, root: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """The coordinates and trend of M = RᵀΣR + noise × I, which is Σ + V in units of V.
+
+    `spread` has a lower triangular root of Σ for each point, and R is `root`.
 
     With M = LLᵀ, the coordinates are log Mᵢᵢ and asinh(Lᵢⱼ/Lᵢᵢ); for two effects, the latter is
     Fisher's z of the correlation. The trend is the lower triangle of M⁻¹, and log|M|.
@@ -112,15 +114,19 @@ def _blurred(covariance: Floats, root: Floats, noise: Floats) -> tuple[Floats, F
     width, count = len(root), len(noise)
     entries = width * (width + 1) // 2
     places, trend = np.empty((entries, count)), np.zeros((entries + (width > 1), count))
-    lower, inverse = np.zeros((width, width, count)), np.zeros((width, width, count))
+    turned, lower, inverse = np.zeros((3, width, width, count))
+    for a in range(width):
+        for b in range(width):
+            for c in range(max(a, b), width):
+                for n in range(count):
+                    turned[a, b, n] += root[c, a] * spread[n, c, b]
     place = 0
     for a in range(width):
         for b in range(a + 1):
             entry = lower[a, b]
-            for i in range(a, width):
-                for j in range(b, width):
-                    for n in range(count):
-                        entry[n] += root[i, a] * root[j, b] * covariance[n, i, j]
+            for c in range(width):
+                for n in range(count):
+                    entry[n] += turned[a, c, n] * turned[b, c, n]
             for n in range(count if a == b else 0):
                 entry[n] += noise[n]
                 places[a, n] = log(entry[n])

@@ -4,7 +4,6 @@ A method may have a cheap guide. Then one surrogate learns the guide's evidence 
 and another the method's difference from it. That is small and smooth, and needs far fewer.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,8 @@ _STATE_NOISE = 1e-4
 _TRUSTED = 0.19
 """The surrogate is believed out to about this squared distance from a known point, in its units.
 New points go to the edge of that region if there is mass there, and so it grows."""
+_FEW = 20
+"""Leaving out one of a few points shows too little. With this many, the amplitude is doubled."""
 _CALIBRATION = 0.3
 """A point's leave-one-out error counts in proportion to its density to this power."""
 
@@ -37,8 +38,8 @@ class Prediction(NamedTuple):
     nearest: Ints
 
 
-class Answers:
-    """One approximation's answers so far. Call it as a Target, and it keeps the answer.
+class Answers(Target):
+    """A target that keeps its answers.
 
     Attributes:
         theta: The points, in order.
@@ -47,13 +48,13 @@ class Answers:
     """
 
     def __init__(self, target: Target):
-        self.target = target
+        vars(self).update(vars(target))
         self.theta: list[Floats] = []
         self.nodes: list[Node] = []
         self.failures: list[tuple[Floats, FitError]] = []
 
     def __call__(self, theta: Floats, start: Floats | None) -> Node:
-        self.nodes.append(self.target(theta, start))
+        self.nodes.append(super().__call__(theta, start))
         self.theta.append(theta)
         return self.nodes[-1]
 
@@ -105,7 +106,7 @@ class Layer(Surrogate):
 
     def scales(self, sd: Floats) -> tuple[float, float]:
         """Its amplitude for the log evidence; and the largest for a fixed effect, in these sds."""
-        amplitudes = self.amplitudes(self._importance)
+        amplitudes = self.amplitudes(self._importance) * (1 + _FEW / len(self._importance))
         mean, log_sd, _ = amplitudes[1:].reshape(3, -1)
         return float(amplitudes[0]), float(np.maximum(mean / sd, log_sd).max(initial=0.0))
 
@@ -125,7 +126,7 @@ class Evidence:
     def __init__(self, target: Target):
         self.target = target
         self.cheap = Answers(target.under(target.guide or target.conditional))
-        self.peaks = find_modes(target.under(self.cheap))
+        self.peaks = find_modes(self.cheap)
         self.coordinates = Coordinates(target.model, self.peaks[0].theta)
         self.dear = Answers(target)
         self.difference: Layer | None = None
@@ -180,7 +181,9 @@ class Evidence:
         """The method's answer at these known points: any guide's own, plus the difference."""
         nodes = [self.cheap.nodes[k] for k in kept]
         if self.difference is None:
-            return [replace(node, state=None) for node in nodes]
+            for node in nodes:
+                node.state = None
+            return nodes
         table = self.cheap.table()[kept] + self.difference.table(self.known.take(kept))
         mean, log_sd, skew = np.split(table[:, 1:], 3, axis=1)
         rows = zip(table[:, 0], mean, np.exp(log_sd), skew, nodes, strict=True)

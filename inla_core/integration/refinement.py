@@ -29,16 +29,16 @@ from inla_core.latent.node import Node
 from inla_core.numerics.arrays import Floats, Ints
 from inla_core.numerics.weights import calibrated, choose
 
-TOLERANCE, _SAMPLING_TOLERANCE = 0.007, 0.011
-"""The estimated error in any mean or sd, in sds, that each surrogate and the cloud may leave. The
-two together then stay under 0.02."""
+TOLERANCE, _SAMPLING_TOLERANCE = 0.007, 0.016
+"""The estimated error in any mean or sd, in sds, that each surrogate and the cloud may leave.
+The second estimate is cautious, and the true error is then under about 0.02."""
 _PATIENCE = 40
 """Past this many points for each θ, the surrogate's tolerance widens in proportion, up to fourfold.
 What is left by then is in the far tail of a moment. The design reports the error that it has."""
 _ASTRAY = 0.1
 """With a larger sampling error than this, a cloud needs a better proposal and not more points."""
-_EFFICIENT = 0.15
-"""A proposal with this share of effective points is near enough for one more fit to suit it."""
+_EFFICIENT = 0.25
+"""A proposal with this share of effective points is good enough to judge the surrogate by."""
 _FIRST_POINTS, _FIRST_REACH = 4, 4.0
 """For each θ, this many points are spread around each mode at first, and no further than this."""
 _GROWTH = 0.4
@@ -48,13 +48,11 @@ _TEMPER = 0.3
 _COVERED_DEPTH, _GAP = 7.0, 0.06
 """However sure a surrogate is, it must have been tried wherever the log density is within this of
 its top. No such place may be further than √(this × dimensions) of its units from a known point."""
-_MOST_POINTS, _MOST_ROUNDS = 1500, 24
+_MOST_POINTS, _MOST_ROUNDS = 1500, 30
 """The surrogate's cost grows as the cube of its points, and is near a second a round here. A fit
 that gets this far takes plain importance sampling instead (direct.py)."""
 _PILOT, _FIRST_CLOUD, _LAST_CLOUD = 1024, 4096, 60_000
 """The points from each part of the proposal: at first, and at the end; and the most in all."""
-_MOST_PAIRS = 600_000
-"""Beyond this many pairs of a known point and a cloud's, some of the cloud stands for all."""
 _NEGLIGIBLE = 8.0
 """The method may fail at a θ whose log density is this far down."""
 
@@ -66,13 +64,18 @@ def by_surrogate(target: Target) -> Design:
         target = target.under(target.conditional)
     evidence = Evidence(target)
     proposal, size = Proposal(evidence.peaks, target.seed), _PILOT
-    units = _begin(evidence, proposal)
-    for rounds in range(_MOST_ROUNDS):
+    units, efficiency, first = _begin(evidence, proposal), 0.0, True
+    for _ in range(_MOST_ROUNDS):
         evidence.fit(units)
         cloud = Cloud(target, proposal, size)
         seen = evidence.predict(cloud.theta.T)
-        error, added = _refine(evidence, cloud.weigh(seen.log_evidence), seen, rounds == 0)
-        fine = size >= _FIRST_CLOUD and cloud.error() < _SAMPLING_TOLERANCE
+        cloud.weigh(seen.log_evidence)
+        if first and 1.3 * efficiency < (efficiency := cloud.efficiency()) < _EFFICIENT:
+            # The curvature at the mode was a poor guess. Spend no fits until the cloud is right.
+            error, added = math.inf, True
+        else:
+            (error, added), first = _refine(evidence, cloud, seen, first), False
+        fine = size >= _FIRST_CLOUD and cloud.error() < _SAMPLING_TOLERANCE * _slack(target)
         if not added and (fine or len(cloud.weights) > _LAST_CLOUD):
             return _design(evidence, cloud, seen, math.hypot(error, cloud.error()))
         if len(evidence.cheap.nodes) > _MOST_POINTS:
@@ -84,29 +87,28 @@ def by_surrogate(target: Target) -> Design:
         if not added and size >= _FIRST_CLOUD:
             cloud.widen_proposal()
             size *= 2 if len(proposal.parts) > 2 else 1
-        elif not added or error < 2 * TOLERANCE:
+        elif not added or error < 2 * TOLERANCE * _slack(target):
             size = max(size, _FIRST_CLOUD)
     return by_sampling(target, evidence.peaks)
 
 
+def _slack(target: Target) -> float:
+    """The factor on both tolerances: 2 for a dear approximation in four or more dimensions.
+
+    There halving the error doubles the cost, and the approximation's own error is as large.
+    """
+    return 2.0 if target.guide and len(target.powers) > 3 else 1.0
+
+
 def _begin(evidence: Evidence, proposal: Proposal) -> Units:
-    """Spread a few points around each mode, and fit the proposal and units to what they show."""
+    """Spread a few points around each mode, and give the surrogate's first units."""
     first, count = [], len(proposal.origin)
     for peak, part in zip(evidence.peaks, proposal.parts, strict=True):
         moves = part.place(proposal.standard(128)).T - peak.theta
         first.append(peak.theta + moves.clip(-_FIRST_REACH, _FIRST_REACH))
         for theta in first[-1][: _FIRST_POINTS * count]:
             evidence.cheap.attempt(theta, peak.node.state)
-    units = evidence.coordinates.units(evidence.coordinates(np.vstack(first)), None)
-    efficiency, before = 1e-9, 0.0
-    while _EFFICIENT > efficiency > 1.3 * before:
-        evidence.fit(units)
-        cloud = Cloud(evidence.target, proposal, _PILOT)
-        seen = evidence.predict(cloud.theta.T)
-        cloud.weigh(seen.log_evidence).adapt_proposal()
-        units = evidence.coordinates.units(seen.raw, cloud.blend)
-        efficiency, before = cloud.efficiency(), efficiency
-    return units
+    return evidence.coordinates.units(evidence.coordinates(np.vstack(first)), None)
 
 
 def _refine(evidence: Evidence, cloud: Cloud, seen: Prediction, first: bool) -> tuple[float, bool]:
@@ -126,25 +128,30 @@ def _refine(evidence: Evidence, cloud: Cloud, seen: Prediction, first: bool) -> 
     def spread(doubt: Floats, effects: Floats) -> float:
         return math.sqrt(max(np.sum(effects @ doubt * effects, axis=-1).max(), 0.0))
 
-    def wanted(layer: Layer, least: int) -> tuple[float, list[int]]:
+    def wanted(layer: Layer, least: int, allowed: float) -> tuple[float, list[int]]:
         doubt, (of_evidence, of_fixed) = layer.doubt(points), layer.scales(sd)
         error = max(of_evidence * spread(doubt, influence), of_fixed * spread(doubt, mass))
-        if error <= tolerance:
+        if error <= allowed:
             return error, alive[uncovered(layer.known, points.take(alive), _GAP * count)].tolist()
-        growth = _GROWTH * min(1.0, 0.3 + math.log(error / tolerance)) * len(layer.coefficients)
+        growth = _GROWTH * min(1.0, 0.3 + math.log(error / allowed)) * len(layer.coefficients)
         return error, least_sure(doubt, importance, max(least, int(growth))).tolist()
 
-    tolerance = TOLERANCE * min(max(1.0, known / (_PATIENCE * count)), 4.0)
-    sd = np.exp(evidence.surrogate.level[1:].reshape(3, -1)[1])
-    error, cheap = wanted(evidence.surrogate, 2 * count)
+    tolerance = TOLERANCE * min(max(_slack(evidence.target), known / (_PATIENCE * count)), 4.0)
+    sd, dear_error = np.exp(evidence.surrogate.level[1:].reshape(3, -1)[1]), 0.0
+    dear: list[int] = []
+    if evidence.difference:
+        dear_error, dear = wanted(evidence.difference, count + 1, tolerance)
+    elif evidence.target.guide:
+        dear_error = math.inf
+        # More points than the trend has parts, or leaving one out would show nothing.
+        size = len(points.trend) + count + 2
+        dear = least_sure(points.covariance(points), importance**2, size).tolist()
+    # While the difference may still move the posterior, the guide need be known no better than it.
+    error, cheap = wanted(evidence.surrogate, 2 * count, max(tolerance, dear_error))
     masses = np.bincount(seen.nearest, cloud.weights)
-    if first and not cheap and masses @ masses > 1 / (3 * count):
+    if first and not cheap + dear and masses @ masses > 1 / (3 * count):
         # The fixed effects are mixed over the known points, so a few must not have all the mass.
         cheap = least_sure(evidence.surrogate.doubt(points), importance**3, 4 * count).tolist()
-    dear_error, dear = wanted(evidence.difference, count + 1) if evidence.difference else (0.0, [])
-    if evidence.target.guide and not evidence.difference:
-        dear_error = math.inf
-        dear = least_sure(points.covariance(points), importance**3, 2 * count + 3).tolist()
     new = list(dict.fromkeys(dear + cheap))
     if new:
         evidence.add(theta[new], points.take(new), len(dear))
@@ -165,19 +172,10 @@ def _design(evidence: Evidence, cloud: Cloud, seen: Prediction, error: float) ->
         np.flatnonzero(matters[seen.nearest] & (cloud.weights > 0)),
     )
     nodes, owner = evidence.nodes(kept), (np.cumsum(matters) - 1)[seen.nearest[live]]
-    stand_for: Floats | float
-    chosen, stand_for = np.arange(len(live)), 1.0
-    if len(live) * len(evidence.cheap.nodes) > _MOST_PAIRS:
-        chosen, stand_for = _subsample(cloud.blend[live], _FIRST_CLOUD // 2)
-    between = np.split(evidence.table(seen.points.take(live[chosen]))[:, 1:], 3, axis=1)
-    weights = _calibrated(
-        nodes,
-        masses[kept],
-        owner[chosen],
-        cloud.weights[live[chosen]] * stand_for,
-        between[0],
-        np.exp(between[1]),
-    )
+    early = np.flatnonzero(live % cloud.size < _PILOT)
+    mean, log_sd, _ = np.split(evidence.table(seen.points.take(live[early]))[:, 1:], 3, axis=1)
+    shares = cloud.weights[live[early]] * cloud.size / _PILOT
+    weights = _calibrated(nodes, masses[kept], owner[early], shares, mean, np.exp(log_sd))
     cells = Cells(cloud.theta[:, live].T, owner, cloud.weights[live] / weights[owner])
     log_volume = np.log(weights) + cloud.log_total - [node.log_density for node in nodes]
     theta = np.array(evidence.cheap.theta)[kept]

@@ -17,9 +17,9 @@ from inla_core.numerics.arrays import Indices, Ints
 from inla_core.numerics.cholesky import Pattern
 from inla_core.numerics.compiled import kernel
 
-_DENSE_SHARE = 0.25
+_DENSE_SHARE, _DENSE_HEIGHT = 0.25, 24
 """LAPACK does a product about 16 times as fast as a sparse loop. So it wins once a column would
-fill a quarter of what remains."""
+fill a quarter of what remains, and this many rows more, since it is slower on small blocks."""
 _SMALLEST_BLOCK = 40
 """Below this size, calling LAPACK costs more than it saves."""
 _HUB = 10.0
@@ -81,7 +81,7 @@ def _minimum_degree(edges: Ints, size: int, most: int) -> tuple[Ints, Ints, Ints
                     met[node], members[used + count] = pivot, node
                     count += 1
             alive[clique] = False
-        if count > _DENSE_SHARE * (size - turn) and size - turn >= _SMALLEST_BLOCK:
+        if count > _DENSE_SHARE * (size - turn) + _DENSE_HEIGHT:
             break
         neighbours, position[pivot], opens[new + 1] = members[used:][:count], turn, used + count
         used, turn = used + count, turn + 1
