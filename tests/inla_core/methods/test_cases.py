@@ -29,7 +29,7 @@ def test_the_papers_methods(name, method):
 def test_auto_is_close_to_the_true_posterior(name):
     posterior = method_named("auto")(case(name))
     assert max(distance(posterior, truth(name))) < 0.03
-    assert posterior.method == ("ep-corrected" if name == "ar1_a" else "quadrature")
+    assert posterior.method == ("ep-corrected" if name in ("ar1_a", "slope_a") else "quadrature")
     assert f"auto took {posterior.method}" in " ".join(posterior.notes)
     assert posterior.verdict().trusted
 

@@ -65,7 +65,7 @@ def test_a_factor_gives_the_dense_answers(graph):
     pattern, entries, matrix = stored(
         laplacian(*GRAPHS[graph]) + np.diag(np.linspace(0.1, 2, size))
     )
-    assert (0 < pattern.dense < size) == (graph in ("lattice", "crossed"))
+    assert (0 < pattern.dense < size) == (graph == "crossed")
     factor = Factor(pattern, entries)
     assert factor.log_det == pytest.approx(np.linalg.slogdet(matrix)[1])
     assert_is_covariance(factor, np.linalg.inv(matrix))
