@@ -163,3 +163,12 @@ def test_the_lme4_example_on_two_workers(kit):
     assert scores["error"].tolist() == [""] * 28
     assert scores.loc[scores["parameter"].isin(["t", "x"]), "abs_bias"].max() < 0.3
     assert scores.loc[scores["parameter"] == "sd[id]", "coverage"].min() > 0.7
+
+
+@pytest.mark.slow
+def test_a_fit_that_hangs_in_r_is_ended_with_its_r(kit):
+    (kit.path / "stall").touch()
+    (kit.path / "r-calls").write_text("0\n" * 5)
+    scores = experiments.run("binary", methods="kit.R:rough", replicates=1, time_limit=3, jobs=1)
+    assert set(scores["error"]) == {"the fit passed the time limit of 3 s"}
+    kit.wait_for(lambda: kit.is_gone(processes(kit)[5]))
