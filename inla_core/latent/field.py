@@ -135,7 +135,8 @@ class Field:
 
     def times(self, x: Floats) -> Floats:
         """Ax."""
-        return rows.times(*self.design, x)
+        rows.times(*self.design, x, out := np.empty(len(self.offset)))
+        return out
 
     def transposed_times(self, by_row: Floats) -> Floats:
         """Aᵀ by_row."""
@@ -145,7 +146,9 @@ class Field:
 
     def predictor(self, x: Floats) -> Floats:
         """η = Ax + offset."""
-        return rows.times(*self.design, x) + self.offset
+        eta = self.times(x)
+        eta += self.offset
+        return eta
 
     def gradient(self, prior: LatentPrior, x: Floats, score: Floats) -> tuple[Floats, float]:
         """Aᵀ score − Q₀(x − m), and ½ (x − m)ᵀQ₀(x − m), with m the prior mean."""

@@ -57,7 +57,6 @@ class Precision:
         """vⱼ = var(ηⱼ); cov(βᵢ, ηⱼ), with a row for each i; and the covariance of β."""
         field = self.field
         variances = rows.row_variances(field.places, field.values, self.inverse())
-        # NumPy asks for huge pages and Numba does not, which on large data costs many page faults.
         with_rows = np.empty(field.design[0].shape)
         own = rows.fixed_covariances(*field.design, self.follow, self.root, variances, with_rows)
         return variances, with_rows, own

@@ -7,6 +7,9 @@ The latent vector is x = (β, u). The kernels share these arguments, which `Fiel
     entries, slots   Q₀ of the random effects. For each entry of its lower triangle, `entries` has
                      the row, the column, the slot that holds its value, and its place in a factor.
     places           For each pair of a row's effects, the place of their entry in a factor.
+
+A result as long as the data is made by the caller. NumPy asks for huge pages and Numba does not,
+which on a million rows costs a quarter of the time in page faults.
 """
 
 import numpy as np
@@ -20,19 +23,20 @@ _TILE = 1024
 
 
 @kernel
-def times(fixed: Floats, columns: Indices, values: Floats, x: Floats) -> Floats:
-    """Ax."""
-    out, u = np.zeros(fixed.shape[1]), x[len(fixed) :]
+def times(fixed: Floats, columns: Indices, values: Floats, x: Floats, out: Floats) -> None:
+    """out = Ax."""
+    u = x[len(fixed) :]
     for first in range(0, len(out), _TILE):
         tile = out[first : first + _TILE]
+        tile[:] = 0.0
         for i in range(len(fixed)):
             own, coefficient = fixed[i, first : first + _TILE], x[i]
             for j in range(len(tile)):
                 tile[j] += coefficient * own[j]
-    for k in range(len(columns)):
-        for j in range(len(out)):
-            out[j] += u[columns[k, j]] * values[k, j]
-    return out
+        for k in range(len(columns)):
+            column, value = columns[k, first : first + _TILE], values[k, first : first + _TILE]
+            for j in range(len(tile)):
+                tile[j] += u[column[j]] * value[j]
 
 
 @kernel

@@ -91,7 +91,8 @@ class Binomial(Trials):
     def expand(
         self, data: Floats, eta: Floats, theta: Sequence[float]
     ) -> tuple[float, Floats, Floats, Floats]:
-        return _expand(data, eta)
+        first, weight, third = np.empty(len(eta)), np.empty(len(eta)), np.empty(len(eta))
+        return _expand(data, eta, first, weight, third), first, weight, third
 
     def cluster_sums(
         self,
@@ -122,9 +123,8 @@ def _log_kernel(data: Floats, eta: Floats) -> Floats:
 
 
 @kernel
-def _expand(data: Floats, eta: Floats) -> tuple[float, Floats, Floats, Floats]:
+def _expand(data: Floats, eta: Floats, first: Floats, weight: Floats, third: Floats) -> float:
     y, trials, peak = data[0], data[1], data[2]
-    first, weight, third = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
     total = 0.0
     for j in range(len(y)):
         small = exp(-abs(eta[j]))
@@ -135,7 +135,7 @@ def _expand(data: Floats, eta: Floats) -> tuple[float, Floats, Floats, Floats]:
         first[j] = y[j] * q - (trials[j] - y[j]) * p
         weight[j] = trials[j] * p * q
         third[j] = trials[j] * p * q * (p - q)
-    return total, first, weight, third
+    return total
 
 
 @kernel

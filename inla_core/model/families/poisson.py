@@ -51,7 +51,8 @@ class Poisson(Family):
     def expand(
         self, data: Floats, eta: Floats, theta: Sequence[float]
     ) -> tuple[float, Floats, Floats, Floats]:
-        return _expand(data, eta)
+        first, weight, third = np.empty(len(eta)), np.empty(len(eta)), np.empty(len(eta))
+        return _expand(data, eta, first, weight, third), first, weight, third
 
     def draw(
         self, eta: Floats, trials: Floats, theta: Sequence[float], rng: np.random.Generator
@@ -73,13 +74,12 @@ def _log_kernel(data: Floats, eta: Floats) -> Floats:
 
 
 @kernel
-def _expand(data: Floats, eta: Floats) -> tuple[float, Floats, Floats, Floats]:
+def _expand(data: Floats, eta: Floats, first: Floats, weight: Floats, third: Floats) -> float:
     y, peak = data[0], data[2]
-    first, weight, third = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
     total = 0.0
     for j in range(len(y)):
         excess = eta[j] - peak[j]
         mean = max(y[j], 1.0) * exp(min(excess, _LARGEST_EXCESS))
         total += y[j] * (excess + 1) - mean
         first[j], weight[j], third[j] = y[j] - mean, mean, -mean
-    return total, first, weight, third
+    return total
