@@ -6,6 +6,9 @@ shoulder, which no one step size suits. It is warped by a smooth, increasing map
 line, shaped after an approximate posterior:
 
     θ = level + slope × score + Σₖ heightₖ × logistic(steepness × (score − knotₖ))
+
+Across a valley between modes, the other θ also shift with the one that crosses it, so that they
+follow the ridge. That is a shear, whose Jacobian is 1.
 """
 
 from collections.abc import Sequence
@@ -47,10 +50,10 @@ def first_guess(model: Model) -> Coordinates:
     starts, valleys = survey(model, theta)
     if valleys:
         # The fit may have seen one mode or all of them. Neither suits what the chains sample.
-        theta = starts[0]
+        theta, starts = starts[0], [start - _shift(valleys, start) for start in starts]
         ends = zip(np.min(starts, axis=0) - 1, np.max(starts, axis=0) + 1, strict=True)
         quantiles = [(low + high) / 2 + _SCORES * (high - low) / 4 for low, high in ends]
-    for axis, grid, _, density in valleys:
+    for axis, grid, _, density, _ in valleys:
         quantiles[axis] = np.interp(ndtr(_SCORES), np.cumsum(density) / density.sum(), grid)
     warps = np.reshape([_warp(each) for each in quantiles], (-1, 2 + len(WARP_KNOTS)))
     field = Field(model)
@@ -64,7 +67,7 @@ def first_guess(model: Model) -> Coordinates:
         "warp_level": warps[:, 0],
         "warp_slope": warps[:, 1],
         "warp_heights": warps[:, 2:],
-        **_lift(valleys, len(theta)),
+        **_staircases(valleys, len(theta)),
         **stand_ins(model, Draws(fixed[None], theta[None], field.split(mode.x[None]))),
     }
 
@@ -101,14 +104,28 @@ def _score_of(warp: Floats, theta: float) -> float:
     return brentq(excess, highest - heights.sum() / slope - 1, highest + 1)
 
 
-def _lift(valleys: Sequence[Valley], dimensions: int) -> Coordinates:
-    """The places and the heights of the lift's steps, with a row for each θ."""
+def _sheared(valleys: Sequence[Valley], dimensions: int) -> Floats:
+    """1 for each θ that follows a ridge. One that has a valley of its own does not."""
+    return 1.0 - np.isin(np.arange(dimensions), [valley.axis for valley in valleys])
+
+
+def _shift(valleys: Sequence[Valley], theta: Floats) -> Floats:
+    """How far the ridges have moved each θ, at this point."""
+    moves = [valley.ridge[np.abs(valley.grid - theta[valley.axis]).argmin()] for valley in valleys]
+    return np.sum(moves, axis=0) * _sheared(valleys, len(theta))
+
+
+def _staircases(valleys: Sequence[Valley], dimensions: int) -> Coordinates:
+    """For each θ, the places of its steps, and what each adds to the lift and to the other θ."""
     length = max((len(valley.grid) - 1 for valley in valleys), default=1)
     knots, heights = np.zeros((2, dimensions, length))
-    for axis, grid, lift, _ in valleys:
-        knots[axis, : len(grid) - 1] = grid[1:] - LIFT_SPACING / 2
-        heights[axis, : len(grid) - 1] = np.diff(lift)
-    return {"lift_knots": knots, "lift_heights": heights}
+    shifts = np.zeros((dimensions, length, dimensions))
+    for axis, grid, lift, _, ridge in valleys:
+        own = axis, slice(len(grid) - 1)
+        knots[own], heights[own] = grid[1:] - LIFT_SPACING / 2, np.diff(lift)
+        shifts[own] = np.diff(ridge, axis=0) * _sheared(valleys, dimensions)
+    shifts = shifts.reshape(dimensions * length, dimensions)
+    return {"lift_knots": knots, "lift_heights": heights, "ridge_shifts": shifts}
 
 
 def from_pilot(model: Model, draws: Draws, path: Floats, before: Coordinates) -> Coordinates:

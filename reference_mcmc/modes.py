@@ -35,7 +35,7 @@ _MOST_STRIDES = 60
 """A climb or a walk gives up after this many: a factor of 10¹³ in an sd."""
 _PROFILE_STEP = 0.5
 """A mode that a prior's peak can rival is a weak one, and is no narrower than this can resolve."""
-_VALLEY_MASS = 0.5
+_VALLEY_MASS = 1.0
 """The filled valley holds at most this much, beside the posterior's 1."""
 _LOWEST = -1e12
 """Stands for the log density where the approximation fails."""
@@ -49,12 +49,14 @@ class Valley(NamedTuple):
         grid: Its values, LIFT_SPACING apart.
         lift: What is added to the log density at each. It is highest in the valley.
         density: About what the chains then sample, up to a constant.
+        ridge: Where the other θ peak at each, less their place at the first: (values, θ).
     """
 
     axis: int
     grid: Floats
     lift: Floats
     density: Floats
+    ridge: Floats
 
 
 class Survey(NamedTuple):
@@ -100,15 +102,16 @@ class _Surface:
         return -found.fun, theta
 
     def walk(self, theta: Floats, axis: int, grid: Floats) -> Floats:
-        """The profile along `grid`: at each value of one θ, the height with the others free."""
-        heights = np.full(len(grid), _LOWEST)
+        """For each value of one θ in `grid`, a row of the height and the place of the peak."""
+        peaks = np.empty((len(grid), 1 + len(theta)))
         first = int(np.argmin(np.abs(grid - theta[axis])))
         for places in (range(first, len(grid)), range(first - 1, -1, -1)):
             here = theta.copy()
             for place in places:
                 here[axis] = grid[place]
-                heights[place], here = self.climb(here, axis)
-        return heights
+                height, here = self.climb(here, axis)
+                peaks[place] = height, *here
+        return peaks
 
 
 def survey(model: Model, fitted: Floats) -> Survey:
@@ -148,7 +151,8 @@ def _valley(surface: _Surface, modes: list[Floats], axis: int) -> Valley:
     """Fill the profile of one θ to a level, from its first mode to its last."""
     low, high = min(mode[axis] for mode in modes), max(mode[axis] for mode in modes)
     coarse = np.arange(low - 2 * _NEAR, high + 2 * _NEAR, _PROFILE_STEP)
-    heights = np.max([surface.walk(mode, axis, coarse) for mode in modes], axis=0)
+    walks = np.array([surface.walk(mode, axis, coarse) for mode in modes])
+    heights, *places = walks[walks[..., 0].argmax(axis=0), np.arange(len(coarse))].T
     grid = np.arange(coarse[0], coarse[-1], LIFT_SPACING)
     # A cliff in a tail is cut off, or the spline would ring. No valley is that deep.
     inside = (coarse >= low) & (coarse <= high)
@@ -157,4 +161,5 @@ def _valley(surface: _Surface, modes: list[Floats], axis: int) -> Valley:
     shortfall = np.maximum(np.log(_VALLEY_MASS / (high - low)) - log_density, 0)
     # Beyond the outer modes the lift stays level, so the tails keep their shape.
     lift = np.interp(np.clip(grid, low, high), grid, shortfall)
-    return Valley(axis, grid, lift, np.exp(log_density + lift))
+    ridge = np.array([np.interp(grid, coarse, each - each[0]) for each in places]).T
+    return Valley(axis, grid, lift, np.exp(log_density + lift), ridge)

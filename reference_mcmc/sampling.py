@@ -41,7 +41,7 @@ _CROSSING = 2.5
 _LONG_ESS = 5000
 """From here on a retry costs so much that a trial run decides the first try's length."""
 _TRIAL = Settings(draws=1500, tune=400, target_accept=0.8, max_depth=_FULL_DEPTH)
-MEMORY_LIMIT = 4e9
+MEMORY_LIMIT = 5e9
 """The most bytes that the draws may take."""
 _COPIES_WHILE_RUNNING = 6
 """The running chain takes this many times the memory of a finished one. nutpie keeps the noise

@@ -13,7 +13,7 @@ from experiments.runner.plan import Plan, make_plan
 from experiments.runner.selection import select
 from experiments.runner.user_code import digest
 from experiments.store.results import Results
-from experiments.studies import STUDIES
+from experiments.studies import BEYOND, STUDIES
 from inla_core import InputError
 
 METHODS = ("laplace", "copula", "copula-skew", "ep", "auto")
@@ -21,11 +21,16 @@ METHODS = ("laplace", "copula", "copula-skew", "ep", "auto")
 _COLUMNS = [NUMBERS.index(metric) for metric in METRICS]
 
 
+def _is_slow(name: str) -> bool:
+    """Whether a study's fits take so long that the gate has one of its data sets, not three."""
+    return name.startswith("slope-") or (name in BEYOND and name != "crossed")
+
+
 def gate_data_sets() -> dict[str, list[int]]:
     """The first data sets of every design, by the name of its first study."""
     by_design = {study.design: study for study in reversed(STUDIES.values())}
     counts = {
-        study.name: 1 if study.name.startswith("slope-") else min(study.replicates, 3)
+        study.name: 1 if _is_slow(study.name) else min(study.replicates, 3)
         for study in reversed(by_design.values())
         # Figure 4 varies only σ on toenail's design.
         if study.figure != 4

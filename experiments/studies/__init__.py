@@ -10,6 +10,7 @@ from experiments.studies import (
     intercepts,
     minimal,
     misspecified,
+    nested,
     poisson,
     remarks,
     slopes,
@@ -30,6 +31,7 @@ _PAPER = {
 }
 _BEYOND = {
     crossed: "Crossed groups, binary rows",
+    nested: "Nested groups, binary rows",
 }
 
 STUDIES: dict[str, Study] = {

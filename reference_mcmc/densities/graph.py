@@ -111,9 +111,10 @@ def build(model: Model, arrays: Mapping[str, Any]) -> pm.Model:
         density = normal(fixed, data["fixed_mean"], data["fixed_sd"])
         if dimensions:
             warped, slopes = _warped(pt.specify_shape(path[count:], dimensions), data)
+            warped, lift = _across_valleys(warped, data)
             pm.Deterministic("theta", warped)
             theta = {name: warped[place] for place, name in enumerate(model.hyperparameters)}
-            density += pt.sum(pt.log(slopes)) + pm.Deterministic("lift", _lift(warped, data))
+            density += pt.sum(pt.log(slopes)) + pm.Deterministic("lift", lift)
         for number, (quantity, prior) in enumerate(hyperpriors(model)):
             covered = [theta[name] for name in model.covered_by(quantity)]
             density += PRIORS[type(prior)].density(quantity, covered, data[f"prior{number}"])
@@ -198,7 +199,8 @@ def _warped(scores: Tensor, data: Data) -> tuple[Tensor, Tensor]:
     return once(value), slope + WARP_STEEPNESS * pt.sum(heights * steps * (1 - steps), axis=1)
 
 
-def _lift(theta: Tensor, data: Data) -> Tensor:
-    """What fills the valleys between modes. With a single mode its heights are zero."""
+def _across_valleys(theta: Tensor, data: Data) -> tuple[Tensor, Tensor]:
+    """θ moved along the ridges between modes, and the lift. With one mode, θ as it is and 0."""
     steps = once(pt.sigmoid((theta[:, None] - data["lift_knots"]) * (2 / LIFT_SPACING)))
-    return pt.sum(data["lift_heights"] * steps)
+    moved = theta + pt.dot(steps.ravel(), data["ridge_shifts"])
+    return once(moved), pt.sum(data["lift_heights"] * steps)

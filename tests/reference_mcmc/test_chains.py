@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from known import case, distance, internal, random_model, truth
 
+from experiments.studies.areal import scotland
+from inla_core import Model
 from inla_core.methods import method_named
 from reference_mcmc import Reference, engine, mcmc, reference_key, run_reference, sampling
 from reference_mcmc.diagnostics import Diagnostics
@@ -27,6 +29,19 @@ def test_chains_match_the_known_posterior_to_monte_carlo_error(name):
         assert mean_error < 0.04 * sd
         assert abs(mean - row["mean"]) < 4 * np.hypot(mean_error, row.get("mcse_mean", 0))
         assert abs(sd - row["sd"]) < 4 * np.hypot(sd_error, row.get("mcse_mean", 0))
+
+
+def test_chains_match_the_known_posterior_on_a_map_with_islands():
+    frame, pairs = scotland()
+    priors = {
+        "fixed": "normal(0, sd=10)",
+        "sd[district]": "exponential(1)",
+        "logit_mix[district]": "normal(0, sd=1.5)",
+    }
+    formula = "cases ~ outdoor + offset(log(expected)) + bym2(district)"
+    model = Model.from_formula(formula, frame, "poisson", priors, graphs={"district": pairs})
+    chains = mcmc(model, ess=2000)
+    assert chains.verdict().trusted and max(distance(chains, truth("scotland"))) < 0.1
 
 
 def test_a_gaussian_model_with_two_terms_matches_its_exact_fit():

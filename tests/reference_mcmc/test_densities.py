@@ -62,6 +62,7 @@ def some_coordinates(model, rng):
         "warp_heights": rng.random((dimensions, len(WARP_KNOTS))) / 20,
         "lift_knots": np.zeros((dimensions, 1)),
         "lift_heights": np.ones((dimensions, 1)),
+        "ridge_shifts": np.triu(np.ones((dimensions, dimensions)), 1) / 4,
     }
 
 
@@ -110,7 +111,8 @@ def test_the_density_is_the_likelihood_times_the_stated_priors(name):
         assert covariance == pytest.approx(oracle.prior(model, theta)[1][count:, count:], abs=1e-5)
         integral = logp - lift - rows[0][0].sum() + slopes[0] @ peak / 2
         integral -= np.linalg.slogdet(precision)[1] / 2
-        warp = np.log((evaluate(free + 1e-7, np.zeros(size))[2] - theta) / 1e-7).sum()
+        nudged = [evaluate(free + step, np.zeros(size))[2] for step in 1e-7 * np.eye(len(free))]
+        warp = np.linalg.slogdet((nudged[count:] - theta) / 1e-7)[1]
         prior = Hyperprior(model).log_density(theta) + stats.norm.logpdf(free[:count], 0.2, 2).sum()
         return integral - prior - warp
 
