@@ -5,15 +5,20 @@ A new one is a file here with a tuple STUDIES, and a line below that says what k
 
 from experiments.studies import (
     ar1,
+    areal,
+    cox,
     crossed,
     few_rows,
     intercepts,
+    maximal,
     minimal,
     misspecified,
     nested,
+    overdispersed,
     poisson,
     remarks,
     slopes,
+    smooth,
     toenail,
 )
 from experiments.studies.study import Study
@@ -32,6 +37,11 @@ _PAPER = {
 _BEYOND = {
     crossed: "Crossed groups, binary rows",
     nested: "Nested groups, binary rows",
+    maximal: "Crossed groups with random slopes, binary rows",
+    overdispersed: "Overdispersed counts in groups",
+    smooth: "A smooth trend, binary rows",
+    areal: "Sparse counts on a map",
+    cox: "A Cox process on a lattice",
 }
 
 STUDIES: dict[str, Study] = {
