@@ -33,12 +33,14 @@ def find_modes(target: Target) -> list[Peak]:
     initial = initial_theta(target.model)
     peaks = [find_peak(target, initial)]
     for peak in peaks:
-        best = max(map(_log_mass, peaks))
-        if len(peaks) >= _MOST_MODES or _log_mass(peak) < best - _SEARCHED_DROP:
+        starts = _switched(target, peak.theta, initial) if len(peaks) < _MOST_MODES else []
+        if not starts or _log_mass(peak) < max(map(_log_mass, peaks)) - _SEARCHED_DROP:
             continue
-        for start in _switched(target, peak.theta, initial):
+        for start in starts:
             if _is_new(start, peaks) and (rival := _search(target, start, peak, peaks)):
                 peaks.append(rival)
+    if len(peaks) == 1:
+        return peaks
     peaks.sort(key=_log_mass, reverse=True)
     # A light mode at a large σ can still carry the moments of σ.
     masses = np.array([_log_mass(peak) + target.tilts @ peak.theta for peak in peaks])
