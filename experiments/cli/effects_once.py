@@ -14,8 +14,9 @@ def effects_once(
         int, typer.Option(min=2, metavar="N", help="Draws of the effects for each table.")
     ] = 24,
     replicates: Annotated[
-        int, typer.Option(min=2, metavar="N", help="Data sets for each draw.")
-    ] = 10,
+        int | None,
+        typer.Option(min=2, metavar="N", help="Data sets for each draw; 6 or 10 by default."),
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="The seed of the data sets.")] = 0,
     jobs: Annotated[
         int | None,

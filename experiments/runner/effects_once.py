@@ -28,8 +28,9 @@ from inla_core import InputError
 from inla_core.methods import method_named
 from inla_core.numerics.arrays import Floats
 
-TABLES = (*range(3, 9), *range(10, 16))
-"""Those in which the paper's MCMC means are far from ours."""
+TABLES = dict.fromkeys(range(3, 9), 6) | dict.fromkeys(range(10, 16), 10)
+"""Those in which the paper's MCMC means are far from ours, each with its usual R. The slope
+models get fewer data sets, since each takes ten times as long."""
 
 _METRICS = ("mean", "bias", "variance_ratio", "coverage")
 _COLUMNS = ["table", "metric", "method", "parameter", "mean", "spread", "p", "draws", "replicates"]
@@ -66,14 +67,18 @@ def between_draws(values: Floats) -> tuple[float, float]:
 
 
 def measure(
-    tables: Sequence[int], draws: int, replicates: int, seed: int = 0, jobs: int | None = None
+    tables: Sequence[int],
+    draws: int,
+    replicates: int | None,
+    seed: int = 0,
+    jobs: int | None = None,
 ) -> pd.DataFrame:
     """A row for each cell of the tables: its `mean` over all data sets, its `spread` τ, and `p`.
 
     Args:
         tables: The paper's numbers for them, from TABLES. All of those if empty.
         draws: D, the draws of the effects for each table. At least 2.
-        replicates: R, the data sets for each draw. At least 2.
+        replicates: R, the data sets for each draw. At least 2, or None for those of TABLES.
         seed: Of the effects and the responses.
         jobs: Worker processes; one for each core by default.
 
@@ -82,19 +87,20 @@ def measure(
     """
     if unknown := sorted(set(tables) - set(TABLES)):
         raise InputError(f"Table {unknown[0]} is not measured. Choose from 3 to 8 and 10 to 15")
-    studies = [study for study in STUDIES.values() if study.table in (tables or TABLES)]
-    layout, rows = list(product(range(draws), range(replicates))), []
+    studies = {study.table: study for study in STUDIES.values()}
+    sizes = {n: replicates or usual for n, usual in TABLES.items() if n in (tables or TABLES)}
+    rows = []
     with (
         Parallel(jobs or -1, return_as="generator") as pool,
-        progress("Data sets", len(studies) * len(layout)) as advance,
+        progress("Data sets", draws * sum(sizes.values())) as advance,
     ):
-        for study in studies:
-            found = []
+        for table, size in sizes.items():
+            study, layout, found = studies[table], product(range(draws), range(size)), []
             for cells in pool(delayed(_cells)(study.name, *place, seed) for place in layout):
                 found.append(cells)
                 advance()
             for key in found[0]:
-                values = np.reshape([cells[key] for cells in found], (draws, replicates))
+                values = np.reshape([cells[key] for cells in found], (draws, size))
                 numbers = values.mean(), *between_draws(values)
-                rows.append((study.table, *key, *numbers, draws, replicates))
+                rows.append((table, *key, *numbers, draws, size))
     return pd.DataFrame(rows, columns=_COLUMNS)
