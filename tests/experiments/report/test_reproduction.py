@@ -1,5 +1,7 @@
 import io
+import re
 from importlib.resources import files
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from experiments.report.reproduction.tables import cells_csv, reproduction_secti
 from experiments.studies import STUDIES
 from tests.experiments.report.synthetic import info, run, where
 
+ROOT = Path(__file__).parents[3]
 KEYS = ["table", "metric", "method", "parameter"]
 
 
@@ -67,3 +70,11 @@ def test_another_design_is_followed_up_and_moves_no_group():
 def test_a_run_without_the_design_or_without_errors_groups_nothing():
     assert not groups.placed(average(run(info("binary", methods=("laplace", "copula")))))
     assert not groups.placed(average(run(info("binary", 1))))
+
+
+@pytest.mark.skipif(not (ROOT / "results/cells.csv").exists(), reason="needs the published run")
+def test_the_docs_open_with_the_published_counts():
+    counts = pd.read_csv(ROOT / "results/cells.csv")["group"].value_counts()
+    text = (ROOT / "docs/reproduction.md").read_text(encoding="utf-8")
+    for group, title in groups.GROUPS.items():
+        assert int(re.search(rf"\| {title} \| (\d+)", text)[1]) == counts[group]
