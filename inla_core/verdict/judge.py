@@ -12,10 +12,9 @@ from inla_core.errors import FitError
 from inla_core.integration.design import Design
 from inla_core.latent.clusters import refusal
 from inla_core.latent.corrected import CorrectedEP, NextOrder
-from inla_core.latent.node import Conditional
 from inla_core.model import Model
 from inla_core.numerics.marginals import Marginals
-from inla_core.verdict.probing import gaps
+from inla_core.verdict.probing import Checker, gaps
 
 LIMIT, SD_LIMIT = 0.17, 0.14
 """The estimated errors above which a fit is not trusted: of a mean in sds, and of an sd relative to
@@ -52,12 +51,12 @@ _INCOMPLETE = Verdict(
 )
 
 
-def _second_opinion(method: str, model: Model) -> tuple[str, Conditional, str]:
-    """Who checks the method, its answer at one θ, and what to run if the two disagree."""
+def _second_opinion(method: str, model: Model) -> tuple[str, Checker, str]:
+    """Who checks the method, what makes that checker, and what to run if the two disagree."""
     exact = "" if refusal(model) else "Run quadrature, which is exact for this model."
     if method == "ep-corrected":
-        return "the terms that it leaves out", NextOrder(model), exact or _RUN_MCMC
-    return "ep-corrected", CorrectedEP(model), exact or "Run auto, and see its verdict, or mcmc."
+        return "the terms that it leaves out", NextOrder, exact or _RUN_MCMC
+    return "ep-corrected", CorrectedEP, exact or "Run auto, and see its verdict, or mcmc."
 
 
 def judge_approximation(method: str, design: Design, model: Model, marginals: Marginals) -> Verdict:

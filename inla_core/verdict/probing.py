@@ -5,7 +5,9 @@ differ from the fit's is interpolated to all the points, and the posterior is mi
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -24,6 +26,13 @@ _REACH = 2.0
 """If a θ moves by more sds than this, the fit's points do not cover the better posterior, whose
 sds then come out too small. Its means are judged on the internal scale alone, in the fit's sds."""
 
+Checker = Callable[[Model], Conditional]
+"""Makes the better method for a model."""
+
+_ASKED: WeakKeyDictionary[Model, dict[tuple[Checker, bytes], Floats]] = WeakKeyDictionary()
+"""The better method's answers, kept while the model lives. `laplace` and `vb` have the same points
+in θ, and so has a method under each `integration`, so their verdicts ask the same question."""
+
 
 class Gap(NamedTuple):
     """How far a moment moves, and whose it is."""
@@ -32,9 +41,7 @@ class Gap(NamedTuple):
     parameter: str
 
 
-def gaps(
-    design: Design, model: Model, marginals: Marginals, better: Conditional
-) -> tuple[Gap, Gap]:
+def gaps(design: Design, model: Model, marginals: Marginals, better: Checker) -> tuple[Gap, Gap]:
     """The largest move of a mean, in sds; and the largest relative move of an sd.
 
     Means are judged on every scale on which they are reported, and sds on the internal one.
@@ -43,11 +50,14 @@ def gaps(
         design: The fit's points in θ, with its answer at each.
         model: The model that was fitted.
         marginals: The fit's marginals, by parameter.
-        better: The better method at one θ.
+        better: Makes the better method.
     """
     weights, _ = normalised(design.log_weights())
     own, probes = _table(design.nodes), _probe_points(design, weights)
-    seen = _table(_answers(better, design.theta[probes])) - own[probes]
+    asked, points = _ASKED.setdefault(model, {}), design.theta[probes]
+    if (question := (better, points.tobytes())) not in asked:
+        asked[question] = _table(_answers(better(model), points))
+    seen = asked[question] - own[probes]
     change = _interpolate(design.theta, probes, seen, weights)
     moved, _ = normalised(design.log_weights() + change[:, 0])
 
