@@ -58,7 +58,8 @@ def gaps(design: Design, model: Model, marginals: Marginals, better: Checker) ->
     if (question := (better, points.tobytes())) not in asked:
         asked[question] = _table(_answers(better(model), points))
     seen = asked[question] - own[probes]
-    change = _interpolate(design.theta, probes, seen, weights)
+    interpolate = _interpolant(design.theta, probes, seen, weights)
+    change = interpolate(design.theta)
     moved, _ = normalised(design.log_weights() + change[:, 0])
 
     means, log_sds = np.split((own + change)[:, 1:], 2, axis=1)
@@ -68,7 +69,11 @@ def gaps(design: Design, model: Model, marginals: Marginals, better: Checker) ->
     for name, mean, sd in zip(model.fixed_names, centres, spreads, strict=True):
         in_means.append(Gap(abs(marginals[name].mean - mean) / sd, name))
         in_sds.append(Gap(abs(marginals[name].sd / sd - 1), name))
-    reported = model.reported(design.theta).T
+
+    # The design's own points are too few to show how an sd of θ changes.
+    cloud, weights = design.cloud(weights)
+    moved, _ = normalised(np.log(weights + 1e-300) + interpolate(cloud)[:, 0])
+    reported = model.reported(cloud).T
     pairs = [(moments(theta, weights), moments(theta, moved)) for theta in reported]
     far = any(abs(new - old) > _REACH * sd for (old, sd), (new, _) in pairs)
     for internal, theta in zip(model.reported_hyperparameters, reported, strict=True):
@@ -112,19 +117,28 @@ def _probe_points(design: Design, weights: Floats) -> Ints:
     return np.array(list(dict.fromkeys(chosen)))
 
 
-def _interpolate(theta: Floats, probes: Ints, values: Floats, weights: Floats) -> Floats:
-    """A cubic radial basis with a linear part: in one dimension, the natural spline."""
-    spread = np.sqrt(weights @ (theta - weights @ theta) ** 2)
-    points = (theta - weights @ theta) / spread
-    radial = np.linalg.norm(points[:, None] - points[probes], axis=2) ** 3
-    basis = np.hstack([radial, np.ones((len(points), 1)), points])
-    linear = basis[probes, len(probes) :]
-    system = np.vstack([basis[probes], np.pad(linear.T, ((0, 0), (0, linear.shape[1])))])
-    right = np.pad(values, ((0, linear.shape[1]), (0, 0)))
+def _interpolant(
+    theta: Floats, probes: Ints, values: Floats, weights: Floats
+) -> Callable[[Floats], Floats]:
+    """A function of θ through `values` at the `probes`.
+
+    It is a cubic radial basis with a linear part: in one dimension, the natural spline.
+    """
+    centre = weights @ theta
+    spread = np.sqrt(weights @ (theta - centre) ** 2)
+    known = (theta[probes] - centre) / spread
+
+    def basis(at: Floats) -> Floats:
+        points = (at - centre) / spread
+        squares = np.abs((points**2).sum(1)[:, None] + (known**2).sum(1) - 2 * points @ known.T)
+        return np.hstack([squares * np.sqrt(squares), np.ones((len(points), 1)), points])
+
+    rows = basis(theta[probes])
+    linear = rows[:, len(probes) :]
+    system = np.vstack([rows, np.pad(linear.T, ((0, 0), (0, linear.shape[1])))])
+    solution = np.linalg.lstsq(system, np.pad(values, ((0, linear.shape[1]), (0, 0))))[0]
     # Beyond the probes there is little mass, and a runaway guess must not give it more.
-    return np.clip(
-        basis @ np.linalg.lstsq(system, right)[0], values.min(axis=0), values.max(axis=0)
-    )
+    return lambda at: np.clip(basis(at) @ solution, values.min(axis=0), values.max(axis=0))
 
 
 def _worst(gap: Gap) -> float:
