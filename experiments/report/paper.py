@@ -45,6 +45,11 @@ def printed(table: int | None, metric: str, method: str, parameter: str) -> str:
     return "" if table is None else _printed().get((table, metric, method, parameter), "")
 
 
+def data_sets(table: int) -> int:
+    """How many data sets the paper's averages in a table are over."""
+    return 1000 if table == 1 else 200
+
+
 def differs(
     table: int, theirs: float, ours: float, mcse: float, count: int, spread: float = 0.0
 ) -> bool:
@@ -66,6 +71,6 @@ def differs(
         return abs(ours - theirs) > _ROUNDING
     if count == 1:
         return False
-    error = math.hypot(mcse * math.sqrt(1 + count / (1000 if table == 1 else 200)), spread)
+    error = math.hypot(mcse * math.sqrt(1 + count / data_sets(table)), spread)
     factor = stdtrit(count - 1, ndtr(_STANDARD_ERRORS))
     return bool(abs(ours - theirs) > factor * error + _ROUNDING)

@@ -8,7 +8,7 @@ from experiments.report.averages import Averages
 from experiments.report.counts import CLOSE
 from experiments.report.opening.trust import GOOD, POOR, Record, Records, limits
 from experiments.report.order import ordered_methods
-from experiments.report.reproduction.groups import AGREES, UNEXPLAINED, Placed
+from experiments.report.reproduction.groups import AGREES, UNEXPLAINED, Placed, caution
 from experiments.report.text import decimal, duration, listed
 from experiments.store.messages import counted
 
@@ -60,8 +60,9 @@ def _paper_sentence(cells: Sequence[Placed]) -> str:
     groups = Counter(cell.group for cell in cells)
     caused = len(cells) - groups[AGREES] - groups[UNEXPLAINED]
     return (
-        f"Of {len(cells):,} numbers in the paper's tables, {groups[AGREES]:,} agree with ours, "
-        f"{caused:,} differ with a possible cause, and {groups[UNEXPLAINED]:,} are unexplained."
+        f"Of {len(cells):,} numbers in the paper's tables, ours agree with "
+        f"{groups[AGREES]:,}. Of the rest, we have a possible cause for {caused:,} and none for "
+        f"{groups[UNEXPLAINED]:,}.{caution(cells)}"
     )
 
 

@@ -106,3 +106,9 @@ def placed(studies: Sequence[Averages]) -> list[Placed]:
         if all(averages.row("mean", m)[0].fitted > 1 for m in (*UNDER_CCD, *UNDER_CCD.values()))
         for cell in _placed(averages, averages.study.table or 0)
     ]
+
+
+def caution(cells: Sequence[Placed]) -> str:
+    """A sentence to follow any count of `cells`, if the run is too small to see differences."""
+    short = any(cell.default.replicates < paper.data_sets(cell.table) for cell in cells)
+    return " This run has fewer data sets than the paper, so more cells pass than should." * short

@@ -6,7 +6,7 @@ from statistics import median
 from experiments.report import paper
 from experiments.report.averages import Averages
 from experiments.report.layout import TITLES, Listing, number
-from experiments.report.reproduction.groups import GROUPS, LEVEL, UNEXPLAINED, Placed
+from experiments.report.reproduction.groups import GROUPS, LEVEL, UNEXPLAINED, Placed, caution
 from experiments.report.sections import Section
 from experiments.report.text import csv_text, decimal
 from experiments.studies.clustered import BETA, UNDER_CCD
@@ -115,7 +115,7 @@ def reproduction_section(studies: Sequence[Averages], cells: Sequence[Placed]) -
         "did. cells.csv has every cell with its group."
     )
     shown = tuple(listing for listing in listings if listing.rows)
-    return Section("What reproduces", (about,), listings=shown)
+    return Section("What reproduces", (about + caution(cells),), listings=shown)
 
 
 def cells_csv(cells: Sequence[Placed]) -> str:

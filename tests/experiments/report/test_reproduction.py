@@ -67,6 +67,11 @@ def test_another_design_is_followed_up_and_moves_no_group():
     assert (unexplained.header[-1], row[-1]) == ("pass under ccd-old", "1 of 8")
 
 
+def test_a_small_run_says_that_its_counts_flatter():
+    assert "fewer data sets" in groups.caution(groups.placed(average(run(info("two-rows", 199)))))
+    assert not groups.caution(groups.placed(average(run(info("two-rows", 200)))))
+
+
 def test_a_run_without_the_design_or_without_errors_groups_nothing():
     assert not groups.placed(average(run(info("binary", methods=("laplace", "copula")))))
     assert not groups.placed(average(run(info("binary", 1))))
