@@ -81,9 +81,8 @@ def judge_approximation(method: str, design: Design, model: Model, marginals: Ma
     error, sd_error = math.hypot(mean.size, design.error), math.hypot(sd.size, design.error)
     check = f"A check with {name} at a few θ moves"
     if error <= LIMIT and sd_error <= SD_LIMIT:
-        reason = (
-            f"{check} no mean by more than {error:.2f} sd, and no sd by more than {sd_error:.0%}"
-        )
+        most, share = max(error, 0.01), max(sd_error, 0.01)
+        reason = f"{check} no mean by more than {most:.2f} sd, and no sd by more than {share:.0%}"
         return Verdict(True, error, reason, "", sd_error)
     moves = [] if error <= LIMIT else [f"the mean of {mean.parameter} by {error:.2f} sd"]
     moves += [] if sd_error <= SD_LIMIT else [f"the sd of {sd.parameter} by {sd_error:.0%}"]
