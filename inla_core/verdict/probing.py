@@ -22,7 +22,7 @@ from inla_core.numerics.weights import moments, normalised
 
 _PROBES = np.array([0.0005, 0.03, 0.25, 0.5, 0.75, 0.97, 0.9995])
 """The quantiles of each θ at which to check. They reach far, since σ²'s moments lie far out."""
-_REACH = 2.0
+REACH = 2.0
 """If a θ moves by more sds than this, the fit's points do not cover the better posterior, whose
 sds then come out too small. Its means are judged on the internal scale alone, in the fit's sds."""
 
@@ -75,7 +75,7 @@ def gaps(design: Design, model: Model, marginals: Marginals, better: Checker) ->
     moved, _ = normalised(np.log(weights + 1e-300) + interpolate(cloud)[:, 0])
     reported = model.reported(cloud).T
     pairs = [(moments(theta, weights), moments(theta, moved)) for theta in reported]
-    far = any(abs(new - old) > _REACH * sd for (old, sd), (new, _) in pairs)
+    far = any(abs(new - old) > REACH * sd for (old, sd), (new, _) in pairs)
     for internal, theta in zip(model.reported_hyperparameters, reported, strict=True):
         derived = {} if far else derived_names(internal)
         scales = {name: SCALES[key].forward(theta) for name, key in derived.items()}
