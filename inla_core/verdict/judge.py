@@ -14,7 +14,7 @@ from inla_core.latent.clusters import refusal
 from inla_core.latent.corrected import CorrectedEP, NextOrder
 from inla_core.model import Model
 from inla_core.numerics.marginals import Marginals
-from inla_core.verdict.probing import Checker, gaps
+from inla_core.verdict.probing import REACH, Checker, gaps
 
 LIMIT, SD_LIMIT = 0.17, 0.14
 """The estimated errors above which a fit is not trusted: of a mean in sds, and of an sd relative to
@@ -84,7 +84,8 @@ def judge_approximation(method: str, design: Design, model: Model, marginals: Ma
         most, share = max(error, 0.01), max(sd_error, 0.01)
         reason = f"{check} no mean by more than {most:.2f} sd, and no sd by more than {share:.0%}"
         return Verdict(True, error, reason, "", sd_error)
-    moves = [] if error <= LIMIT else [f"the mean of {mean.parameter} by {error:.2f} sd"]
+    size = f"more than {REACH:g}" if error > REACH else f"{error:.2f}"
+    moves = [] if error <= LIMIT else [f"the mean of {mean.parameter} by {size} sd"]
     moves += [] if sd_error <= SD_LIMIT else [f"the sd of {sd.parameter} by {sd_error:.0%}"]
     return Verdict(False, error, f"{check} {', and '.join(moves)}", advice, sd_error)
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from known import case, distance, internal, random_model
 
+from experiments.studies import STUDIES
 from inla_core import Grouped, Model
 from inla_core.integration import Target, integrate
 from inla_core.latent.laplace import Laplace
@@ -72,3 +73,8 @@ def test_the_integration_over_theta_is_judged_too(family):
     assert mix("laplace", method, design).verdict().trusted
     verdict = mix("laplace", method, replace(design, error=0.25)).verdict()
     assert not verdict.trusted and "integration" in verdict.reason and verdict.error == 0.25
+
+
+def test_an_error_beyond_the_fits_own_points_is_given_as_a_bound():
+    verdict = method_named("laplace")(STUDIES["toenail-sd16"].model(0)).verdict()
+    assert not verdict.trusted and "by more than 2 sd" in verdict.reason
