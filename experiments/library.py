@@ -12,8 +12,6 @@ from experiments.store.shipped import FOLDER, read_lines, write_lines
 from experiments.studies.study import Study
 from reference_mcmc import reference_key, run_reference
 
-_SAVE_EVERY = 10
-
 
 def fill(study: Study, replicates: Iterable[int], folder: Path = FOLDER) -> None:
     """Add a study's missing references at seed 0, saving as they come.
@@ -25,19 +23,17 @@ def fill(study: Study, replicates: Iterable[int], folder: Path = FOLDER) -> None
     """
     path = folder / f"{study.design}.jsonl.gz"
     lines = read_lines(path)
-    for count, replicate in enumerate(replicates, start=1):
+    for replicate in replicates:
         model = study.model(replicate)
         if reference_key(model, study.ess) in lines:
             continue
         reference = run_reference(model, study.ess, study.design, replicate)
         lines[reference.key] = reference.to_json().encode()
-        if count % _SAVE_EVERY == 0:
-            write_lines(path, lines)
+        write_lines(path, lines)
         state = "FLAGGED" if reference.flagged else "ok"
         print(
             study.name, replicate, state, reference.cpu_seconds, reference.diagnostics, flush=True
         )
-    write_lines(path, lines)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
 A term with structure K has covariance σ² K⁺/g, with g the geometric mean of K⁺'s diagonal. With
 K = V diag(λ) Vᵀ its effects are V c, for independent coefficients c of variance σ²/(gλ), and of
-variance 0 in K's null space. The constraints then hold by themselves, and each coefficient can be
-centred by as much as the data say about it, like the level of a grouped term.
+variance 0 in K's null space. The constraints then hold by themselves, and the coefficients can be
+centred by as much as the data say about them, like the levels of a grouped term.
 """
 
 from functools import lru_cache
@@ -37,6 +37,10 @@ class Basis(NamedTuple):
         """Vᵀ values, over their first axis. With a `power`, V's entries are raised to it."""
         return _kronecker([factor.T**power for factor in self.factors], values)
 
+    def effects(self, coefficients: Floats) -> Floats:
+        """V coefficients, over their first axis."""
+        return _kronecker(self.factors, coefficients)
+
 
 def _kronecker(factors: Any, values: Floats) -> Floats:
     shaped = values.reshape(*(len(factor) for factor in factors), *values.shape[1:])
@@ -62,7 +66,7 @@ def field_of(term: Term, noise: Floats) -> Floats:
     eigenvectors that a machine happens to choose.
     """
     basis = cast(Basis, basis_of(term))
-    return _kronecker(basis.factors, np.sqrt(basis.variances) * basis.coefficients(noise))
+    return basis.effects(np.sqrt(basis.variances) * basis.coefficients(noise))
 
 
 def _check_size(count: int) -> None:

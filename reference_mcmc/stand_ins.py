@@ -24,10 +24,14 @@ from inla_core import Grouped, Model
 from inla_core.model.terms import Term
 from inla_core.numerics.arrays import Floats
 from inla_core.posterior import Draws
-from reference_mcmc.eigenbases import basis_of
+from reference_mcmc.eigenbases import Basis, basis_of
 
 STAND_INS = ("information", "pull", "coupling", "inner_weight")
 """How the names of their arrays begin."""
+_DIRECTIONS = 64
+"""A field is centred exactly along this many directions. Each costs a pass over the levels."""
+_SUBSPACE_ROUNDS = 3
+"""Enough for the directions that stand out, which are those that matter."""
 
 
 def inner_term(model: Model) -> int | None:
@@ -67,14 +71,50 @@ def stand_ins(model: Model, draws: Draws) -> dict[str, Floats]:
         coupling = coupling.reshape(*mean.shape, len(fixed))
         if basis := basis_of(term):
             pull, coupling, mean = map(basis.coefficients, (pull, coupling, mean))
-            blocks = basis.coefficients(blocks, power=2)
-        pull += np.einsum("lab,lb->la", blocks, mean)
+        if basis and len(term.hyperparameters) == 1:
+            sds = np.sqrt(basis.variances)[:, None]
+            directions, amounts = _best_informed(basis, blocks[:, 0])
+            arrays[f"directions{number}"], blocks = directions, amounts[:, None, None]
+            mean = np.divide(mean, sds, out=0 * mean, where=sds > 0)
+            excess = directions.T * (amounts[:-1] - amounts[-1])
+            pull = sds * pull + amounts[-1] * mean + excess @ (directions @ mean)
+            coupling = sds[:, None] * coupling
+        else:
+            blocks = basis.coefficients(blocks, power=2) if basis else blocks
+            pull += np.einsum("lab,lb->la", blocks, mean)
         for first in range(len(term.effects)):
             arrays[f"pull{number}_{first}"] = pull[:, first]
             arrays[f"coupling{number}_{first}"] = coupling[:, first].T
             for second in range(first + 1):
                 arrays[f"information{number}_{first}_{second}"] = blocks[:, first, second]
     return arrays
+
+
+def _best_informed(basis: Basis, weights: Floats) -> tuple[Floats, Floats]:
+    """The directions in a field's standardised coefficients that its data say most about.
+
+    A few cells with high counts pin down directions that are none of K's own. These are the leading
+    eigenvectors of the information, found by subspace iteration.
+
+    Args:
+        basis: The field's basis.
+        weights: The information about each level's effect, as a column.
+
+    Returns:
+        The directions as rows; and the information along each, and then the average of the rest.
+    """
+    sds, count = np.sqrt(basis.variances)[:, None], len(weights)
+
+    def informed(columns: Floats) -> Floats:
+        return sds * basis.coefficients(weights * basis.effects(sds * columns))
+
+    columns = np.random.default_rng(0).standard_normal((count, min(count, _DIRECTIONS)))
+    for _ in range(_SUBSPACE_ROUNDS):
+        columns = np.linalg.qr(informed(columns))[0]
+    amounts, rotation = np.linalg.eigh(columns.T @ informed(columns))
+    total = np.sum(sds**2 * basis.coefficients(weights, power=2))
+    rest = (total - amounts.sum()) / max(1, count - len(amounts))
+    return (columns @ rotation).T.copy(), np.maximum(np.append(amounts, rest), 0)
 
 
 def _linearised(model: Model, draws: Draws) -> tuple[Floats, Floats]:

@@ -148,7 +148,7 @@ def _random_part(model: Model, fixed: Tensor, theta: Data, data: Data) -> tuple[
         information = [
             [gain * data[f"information{number}_{a}_{b}"] for b in range(a + 1)] for a in columns
         ]
-        stand_in = StandIn(noise, information, pull)
+        stand_in = StandIn(noise, information, pull, data.get(f"directions{number}"))
         own = [theta[name] for name in term.hyperparameters]
         structure = {name: data[f"{name}{number}"] for name in TERMS[term.kind].arrays(term)}
         effects, own_density = TERMS[term.kind].effects(term, own, stand_in, structure)

@@ -25,11 +25,13 @@ class StandIn(NamedTuple):
         noise: For each effect, the coordinates in which the chains move.
         information: The lower triangle of the stand-in's precision, row by row.
         pull: For each effect, its linear part.
+        directions: For a walk or a `besag`, the orthonormal rows that the data say most about.
     """
 
     noise: list[Tensor]
     information: list[list[Tensor]]
     pull: list[Tensor]
+    directions: Tensor
 
 
 class Piece(NamedTuple):
@@ -108,26 +110,39 @@ def _eigenbasis(term: Term) -> dict[str, Floats]:
     return {"sds": np.sqrt(variances), **dict(zip(("down", "across"), factors, strict=False))}
 
 
-def _in_basis(sds: Tensor, stand_in: StandIn, own: Tensor) -> Effects:
-    """Effects V c, whose coefficients c are standard normal variables times `sds`."""
-    spread = _spread(1 + stand_in.information[0][0] * sds**2)
-    standard = once((stand_in.pull[0] * sds * spread + stand_in.noise[0]) * spread)
-    coefficients = once(sds * standard)
+def _from_basis(coefficients: Tensor, own: Tensor) -> Tensor:
+    """V c."""
     if "across" in own:
         coefficients = pt.dot(coefficients.reshape((own["down"].shape[0], -1)), own["across"].T)
-    effect = pt.dot(own["down"], coefficients).ravel()
-    return [effect], normal(standard, 0.0, 1.0) + pt.sum(pt.log(spread))
+    return pt.dot(own["down"], coefficients).ravel()
 
 
 def _intrinsic(term: Term, theta: list[Tensor], stand_in: StandIn, own: Tensor) -> Effects:
-    """A random walk or a `besag` field, with the covariance σ² K⁺/g."""
-    return _in_basis(once(pt.exp(-theta[0] / 2) * own["sds"]), stand_in, own)
+    """A random walk or a `besag` field: σ V (sds × standard normal variables).
+
+    Their stand-in has an information for each of its directions, and a last one for all the rest.
+    """
+    sd, directions = once(pt.exp(-theta[0] / 2)), stand_in.directions
+    spreads = _spread(1 + stand_in.information[0][0] * sd**2)
+    along, rest = spreads[:-1], spreads[-1]
+
+    def shrunk(values: Tensor) -> Tensor:
+        return once(rest * values + pt.dot((along - rest) * pt.dot(directions, values), directions))
+
+    standard = shrunk(once(shrunk(once(sd * stand_in.pull[0])) + stand_in.noise[0]))
+    jacobian = pt.sum(pt.log(along / rest)) + len(term.levels) * pt.log(rest)
+    effect = _from_basis(once(sd * own["sds"] * standard), own)
+    return [effect], normal(standard, 0.0, 1.0) + jacobian
 
 
 def _bym2(term: Term, theta: list[Tensor], stand_in: StandIn, own: Tensor) -> Effects:
-    """The covariance σ²(φ K⁺/g + (1 − φ) I), which is diagonal in the same basis."""
+    """The covariance σ²(φ K⁺/g + (1 − φ) I), which is diagonal in K's eigenbasis."""
     variances = pt.sigmoid(theta[1]) * own["sds"] ** 2 + pt.sigmoid(-theta[1])
-    return _in_basis(once(pt.exp(-theta[0] / 2) * once(pt.sqrt(variances))), stand_in, own)
+    sds = once(pt.exp(-theta[0] / 2) * once(pt.sqrt(variances)))
+    spread = _spread(1 + stand_in.information[0][0] * sds**2)
+    standard = once((stand_in.pull[0] * sds * spread + stand_in.noise[0]) * spread)
+    density = normal(standard, 0.0, 1.0) + pt.sum(pt.log(spread))
+    return [_from_basis(once(sds * standard), own)], density
 
 
 TERMS = {

@@ -87,9 +87,10 @@ def evaluator(model, rng):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_the_density_is_the_likelihood_times_the_stated_priors(name):
+def test_the_density_is_the_likelihood_times_the_stated_priors(name, monkeypatch):
     """Less the likelihood, the density is Gaussian in the noise. That Gaussian must give the
     effects their prior, and its integral must be the prior of the free coordinates."""
+    monkeypatch.setattr("reference_mcmc.stand_ins._DIRECTIONS", 5)
     terms, family, link, priors = MODELS[name]
     base = random_model(1, "none", family, ROWS, link=link)
     model = replace(base, terms=tuple(terms), priors={"fixed": "normal(0.2, var=4)"} | priors)
