@@ -124,8 +124,8 @@ def _staircases(valleys: Sequence[Valley], dimensions: int) -> Coordinates:
         own = axis, slice(len(grid) - 1)
         knots[own], heights[own] = grid[1:] - LIFT_SPACING / 2, np.diff(lift)
         shifts[own] = np.diff(ridge, axis=0) * _sheared(valleys, dimensions)
-    shifts = shifts.reshape(dimensions * length, dimensions)
-    return {"lift_knots": knots, "lift_heights": heights, "ridge_shifts": shifts}
+    by_step = shifts.reshape(dimensions * length, dimensions)
+    return {"lift_knots": knots, "lift_heights": heights, "ridge_shifts": by_step}
 
 
 def from_pilot(model: Model, draws: Draws, path: Floats, before: Coordinates) -> Coordinates:
