@@ -51,7 +51,7 @@ def fit(
     """
     if not isinstance(method, str):
         raise InputError(f"method must be a name, such as 'copula(xi=10)', not {method!r}")
-    run = method_named(method)
+    run = method_named(method)  # methods/__init__.py lists them.
     if isinstance(formula, Model):
         if any(given is not None for given in (frame, family, priors, link, graphs, weights)):
             raise InputError("a Model holds its own data, family and priors: give only method=")

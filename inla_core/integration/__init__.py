@@ -1,7 +1,9 @@
 """Integration over θ: points and weights for the posterior p(θ | y) ∝ p(y | θ) π(θ).
 
-A method gives a `Target`, and `integrate` gives it back a `Design`. First modes.py finds every mode
-that holds mass. Then one hyperparameter takes a lattice (lattice.py), and several take a surrogate
+This is the outer integral of the paper's equation (3).
+
+A method gives a `Target`, and `integrate` gives it back a `Design`. First modes.py finds the modes
+that hold mass. Then one hyperparameter takes a lattice (lattice.py), and several take a surrogate
 of the evidence (refinement.py). Another engine is one more file, and a line in `integrate`.
 """
 

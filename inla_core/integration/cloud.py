@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from inla_core.integration.design import NO_END, REACH, Target
+from inla_core.integration.design import EDGE, NO_END, REACH, Target
 from inla_core.integration.proposal import Proposal
 from inla_core.latent.field import failure
 from inla_core.numerics.arrays import Floats
@@ -70,12 +70,12 @@ class Cloud:
         quarters = self.influence.reshape(len(self.influence), -1, 4, self.size // 4)
         return np.sqrt((quarters.sum(axis=3).sum(axis=1) ** 2).sum(axis=1) * 4 / 3)
 
-    def tail_warnings(self) -> tuple[str, ...]:
-        """For any moment of σ that lies out of reach. If mass lies there, a FitError."""
+    def tail_warnings(self, edge: float = EDGE) -> tuple[str, ...]:
+        """For any moment of σ that lies beyond `edge` from the mode. If mass does, a FitError."""
         target, beyond = self._target, np.zeros(1)
         precisions = [name.startswith("log_prec") for name in target.model.hyperparameters]
         moves = self.theta[precisions] - self._proposal.origin[precisions, None]
-        far = (np.abs(moves) > 0.75 * REACH).any(axis=0)
+        far = (np.abs(moves) > edge).any(axis=0)
         if self.weights[far].any():
             tilted = self.log_density + self.log_volume + target.tilts @ self.theta
             tilted = np.exp(tilted - tilted.max(axis=1, keepdims=True))

@@ -17,7 +17,7 @@ import numpy as np
 
 from inla_core.integration.surrogate import Points
 from inla_core.model import Model
-from inla_core.model.terms import Grouped
+from inla_core.model.terms import AR1, Grouped
 from inla_core.numerics.arrays import Floats
 from inla_core.numerics.compiled import kernel, log
 
@@ -26,6 +26,8 @@ _LENGTH = 4.0
 it reaches across the bulk of the posterior."""
 _TREND = 5.0
 """How much larger than the rest the surrogate expects each part of the trend to be."""
+_FREQUENCIES = np.exp([-2.0, 0.0, 2.0, -4.0, -3.0, -1.0, 1.0, 3.5])
+"""tan(ω/2) of some frequencies ω that span a series' spectrum."""
 
 
 class Units(NamedTuple):
@@ -62,7 +64,8 @@ class Coordinates:
         )
         weight = family.expand(data, family.initial(data[0], data[1]), own)[2]
         self.floor = np.full(len(model.hyperparameters), math.sqrt(2 / len(weight)))
-        self._roots = []
+        self._series: int | None = None
+        self._roots, self._like_noise = [], np.zeros(len(mode))
         for term, span in zip(model.terms, model.theta_spans, strict=True):
             levels = np.count_nonzero(np.bincount(term.index))
             # Linked levels pool their rows, and so see a smaller variance than one level would.
@@ -72,11 +75,23 @@ class Coordinates:
             information += np.diag(1e-9 * information.diagonal() + 1e-100)
             self._roots.append(np.linalg.cholesky(information))
             self.floor[span] = math.sqrt(1 / levels)
+            if family.quadratic and levels == len(weight):
+                # With a level for each row, part of the term cannot be told from noise: about a
+                # quarter of an effect's variance given its neighbours.
+                own_variance = 1 / max(term.precision(mode[span].tolist())[0])
+                share = own_variance * math.exp(mode[span.start]) * np.mean(term.values[:, 0] ** 2)
+                self._like_noise[span.start] = share / 4
+                self._series = span.start if isinstance(term, AR1) else self._series
 
     def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
         model, places, trend = self.model, theta.T.copy(), []
-        # Only a Gaussian model's V depends on θ, through the residual variance.
-        noise = np.exp(-places[-1]) if model.likelihood.quadratic else np.ones(len(theta))
+        noise = np.ones(len(theta))
+        if model.likelihood.quadratic:
+            # Only here does V depend on θ, through the residual variance and what passes for it.
+            noise = np.exp(-places[-1])
+            for axis in np.flatnonzero(self._like_noise):
+                noise += self._like_noise[axis] * np.exp(-places[axis])
+                places[-1] = -np.log(noise)
         for term, span, root in zip(model.terms, model.theta_spans, self._roots, strict=True):
             if isinstance(term, Grouped) and len(root) > 1:
                 spread = np.ascontiguousarray(term.root(theta[:, span]))
@@ -86,6 +101,10 @@ class Coordinates:
             places[span.start : span.start + len(own)] = own
             trend.append(shape)
         trend += [1 / noise] * model.likelihood.quadratic
+        if (axis := self._series) is not None:
+            spectrum = _spectrum(theta[:, axis], theta[:, axis + 1]) + np.exp(-theta[:, -1])
+            places[[axis, axis + 1, -1]] = np.log(spectrum[:3])
+            trend += [np.log(spectrum[3:]), 1 / spectrum]
         return places, np.vstack([places, *trend])
 
     def units(self, raw: tuple[Floats, Floats], weights: Floats | None) -> Units:
@@ -100,6 +119,17 @@ class Coordinates:
         spread = np.sqrt((trend - trend_centre) ** 2 @ weights)[:, None] + 1e-300
         spread += 1e-3 * self.floor.min() * np.abs(trend_centre)
         return Units(centre, whitener, trend_centre, _TREND / spread)
+
+
+def _spectrum(log_prec: Floats, logit_cor: Floats) -> Floats:
+    """An AR1's spectral density at _FREQUENCIES, with a row for each.
+
+    With one Gaussian row for each time, the data see the series and the noise only through the sum
+    of their spectra f, and the log evidence is close to −½ Σ (log f + periodogram / f). So f at a
+    low, a middle and a high frequency are the coordinates of their three hyperparameters.
+    """
+    odds, squares = np.exp(logit_cor), _FREQUENCIES[:, None] ** 2
+    return np.exp(-log_prec) * (1 + squares) / (odds * squares + 1 / odds)
 
 
 @kernel

@@ -21,6 +21,8 @@ from inla_core.numerics.weights import normalised
 
 REACH = 60.0
 """How far from its mode θ is followed: a factor of e³⁰ in σ."""
+EDGE = 0.75 * REACH
+"""An integrand that is still alive this far out is taken to run out of reach."""
 NO_END = (
     "the posterior of the hyperparameters does not die away. Give them a more informative prior, "
     "such as sd[…]=exponential(1). It was still alive"

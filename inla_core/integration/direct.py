@@ -13,8 +13,9 @@ from inla_core.integration.design import Cells, Design, Target
 from inla_core.integration.peak import Peak
 from inla_core.integration.proposal import Proposal
 
-_SIZES = (256, 512, 1024, 2048, 4096, 8192)
-"""The points for each mode in each round. The proposal is fitted anew between them."""
+_SIZES = (256, 512, 1024, 2048, 4096)
+"""The points from each part of the proposal in each round. The proposal is fitted anew between
+them, and the last two rounds each add a part for the tail that is least well known."""
 _ENOUGH = 0.02
 """The estimated error in any mean or sd, in sds, at which it stops."""
 _FARTHEST, _NO_PRIOR_MASS = 25.0, 200.0
@@ -34,11 +35,13 @@ def by_sampling(target: Target, peaks: Sequence[Peak]) -> Design:
         for k in (kept := np.flatnonzero(near & (cloud.log_prior > lowest))):
             nodes.append(node := target(theta[k], start.state))
             evidence[k], node.state = node.log_evidence + node.correction, None
-        if cloud.weigh(evidence).error() < _ENOUGH and size > _SIZES[1]:
+        if cloud.weigh(evidence).error() < _ENOUGH and size > _SIZES[2]:
             break
         cloud.adapt_proposal()
+        if size >= _SIZES[2]:
+            cloud.widen_proposal()
     cells = Cells(theta[kept], np.arange(len(kept)), np.ones(len(kept)))
-    warnings = cloud.tail_warnings()
+    warnings = cloud.tail_warnings(np.ptp(modes, axis=0).max() + 0.8 * _FARTHEST)
     return Design.of_cells(
         theta[kept], cloud.log_volume[kept], nodes, cells, warnings, cloud.error()
     )

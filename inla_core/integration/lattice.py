@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.interpolate import splev, splrep
 
-from inla_core.integration.design import NO_END, REACH, Design, Target
+from inla_core.integration.design import EDGE, NO_END, REACH, Design, Target
 from inla_core.integration.peak import Peak
 from inla_core.latent.field import failure
 from inla_core.numerics.arrays import Floats
@@ -21,7 +21,7 @@ from inla_core.numerics.marginals import Tabulated
 DROP = 10.0
 """How far the log integrand must fall. For a Gaussian, 10⁻⁵ of the mass lies beyond."""
 _STEP_IN_SDS, _LONGEST_STEP = 0.7, 0.9
-"""The first step at the centre, in sds and at most in θ. A spline must follow the density too."""
+"""The first distance between points at the centre, in sds and at most in θ."""
 _STEP_ERROR = 1e-4
 """The relative error that the step may leave in an integral."""
 _WIDTH_IN_SDS = 4.0
@@ -36,7 +36,7 @@ def on_lattice(target: Target, peaks: Sequence[Peak]) -> Design:
         return Design(np.zeros((1, 0)), np.zeros(1), [peaks[0].node], _no_marginal)
     lattice = _Lattice(target, peaks[0])
     for peak in peaks[1:]:
-        lattice.walk_to(peak.theta[0])
+        lattice.take_in(peak)
     lattice.fill()
     while (error := lattice.step_error()) > _STEP_ERROR:
         lattice.halve()
@@ -64,8 +64,11 @@ class _Lattice:
         length = self.width * self.step * math.cosh(k * self.step)
         return self.centre + self.width * math.sinh(k * self.step), math.log(length)
 
-    def walk_to(self, theta: float) -> None:
-        """Evaluate every point from the centre to `theta`, through any valley between."""
+    def take_in(self, peak: Peak) -> None:
+        """Evaluate every point from the centre to another mode, at a step that can show it."""
+        theta, sd = float(peak.theta[0]), float(peak.curvature[0, 0]) ** -0.5
+        while self.step * math.hypot(self.width, theta - self.centre) > 2 * sd:
+            self.halve()
         direction, k = 1 if theta > self.centre else -1, 0
         while direction * (theta - self.place(k)[0]) > 0:
             k += direction
@@ -78,6 +81,7 @@ class _Lattice:
 
     def fill(self) -> None:
         """Evaluate the neighbours of each point where the density, or σ's moment, is alive."""
+        # θ = −2 log σ, so the moment of σᵖ adds −pθ/2 to the log density.
         queue, tilt = deque(self.nodes), -float(self.target.powers[0]) / 2
         top = tilted_top = -math.inf
         while queue:
@@ -89,7 +93,7 @@ class _Lattice:
             if alive and (distance > REACH or len(self.nodes) > _MOST_POINTS):
                 raise failure(self.target.model, [theta], NO_END)
             if not alive and mass + tilt * theta > tilted_top - DROP:
-                alive = distance < 0.75 * REACH
+                alive = distance < EDGE
                 self.cut_short |= not alive
             for direction in (-1, 1) if alive else ():
                 if k + direction not in self.nodes:
@@ -135,4 +139,6 @@ def _table(centre: float, width: float, t: Floats, weights: Floats) -> tuple[Flo
     """The density on a fine grid, by a spline through the points' log weights."""
     fine = np.linspace(t[0], t[-1], max(400, 8 * len(t)))
     log_density = splev(fine, splrep(t, np.log(weights), k=min(3, len(t) - 1)))
+    # Across a valley whose points were too light to keep, the spline could swing far up.
+    log_density = np.minimum(log_density, np.interp(fine, t, np.log(weights)) + 1)
     return centre + width * np.sinh(fine), np.exp(log_density) / np.cosh(fine)

@@ -1,10 +1,12 @@
-"""Every mode of θ that holds mass.
+"""The modes of θ that hold mass.
 
-Below some size a variance is too small for the data to see, and the evidence levels off. A prior
-that peaks down there, as gamma(1, 5e-5) on a precision does, then makes a mode at which the term is
-switched off, and the other variances have grown to make up for it. A deep valley can part that mode
-from the one that the data like. So from each mode found, each term is switched off, or back on, and
-the search is run again with all of θ free.
+The first search starts with every effect at the data's scale. From each mode found it is run again,
+with all of θ free, from starts that stand for the three known causes of a second mode:
+
+1. A term is switched off. Below some size a variance is too small for the data to see. A prior that
+   peaks down there, as gamma(1, 5e-5) on a precision does, then makes a mode of its own.
+2. A series is read in two ways. A short cycle is noise on a smooth curve, or part of a rough one.
+3. The data are far from the fixed effects' prior, and a huge variance can bridge the gap instead.
 """
 
 import numpy as np
@@ -25,6 +27,10 @@ _KEPT_DROP, _SEARCHED_DROP = 12.0, 30.0
 _HOPELESS = 100.0
 """A start is given up if it loses this much log evidence for each row, as where the residual
 variance is switched off and nothing can take its place."""
+_REREAD = (-6.0, 6.0)
+"""A series' log precision is moved by these: to 20 times its sd, and a twentieth."""
+_CONFLICT = 3.0
+"""A fixed effect this many prior sds from its prior's mean is at odds with it."""
 _MOST_MODES = 16
 
 
@@ -33,7 +39,10 @@ def find_modes(target: Target) -> list[Peak]:
     initial = initial_theta(target.model)
     peaks = [find_peak(target, initial)]
     for peak in peaks:
-        starts = _switched(target, peak.theta, initial) if len(peaks) < _MOST_MODES else []
+        starts = _switched(target, peak.theta, initial)
+        starts += _reread(target, peak.theta) + _bridged(target, peak)
+        if len(peaks) >= _MOST_MODES:
+            break
         if not starts or _log_mass(peak) < max(map(_log_mass, peaks)) - _SEARCHED_DROP:
             continue
         for start in starts:
@@ -76,6 +85,37 @@ def _switched(target: Target, theta: Floats, initial: Floats) -> list[Floats]:
     return starts
 
 
+def _reread(target: Target, theta: Floats) -> list[Floats]:
+    """θ with a series made much rougher or smoother, or with its correlation's sign turned."""
+    model, starts = target.model, []
+    for term, span in zip(model.terms, model.theta_spans, strict=True):
+        if term.independent or term.needs_graph:
+            continue
+        for move in _REREAD:
+            starts.append(theta.copy())
+            starts[-1][span.start] += move
+            if model.likelihood.quadratic and move < 0:
+                # A rougher curve leaves less noise.
+                starts[-1][-1] -= move / 2
+        if span.stop - span.start > 1:
+            starts.append(theta.copy())
+            starts[-1][span.stop - 1] *= -1
+    return starts
+
+
+def _bridged(target: Target, peak: Peak) -> list[Floats]:
+    """θ with one sd as large as the gap between the fixed effects and their prior, if wide."""
+    model, (mean, variance) = target.model, target.model.fixed_prior()
+    if not ((peak.node.mean - mean) ** 2 > _CONFLICT**2 * variance).any():
+        return []
+    log_prec = -np.log(np.mean((model.fixed @ (peak.node.mean - mean)) ** 2) + 1e-300)
+    return [
+        np.where(np.arange(len(peak.theta)) == axis, log_prec, peak.theta)
+        for axis, name in enumerate(model.hyperparameters)
+        if name.startswith("log_prec") and log_prec < peak.theta[axis]
+    ]
+
+
 def _search(target: Target, start: Floats, origin: Peak, known: list[Peak]) -> Peak | None:
     """The mode that `start` leads to, unless it is known or the start is hopeless."""
     try:
@@ -83,7 +123,7 @@ def _search(target: Target, start: Floats, origin: Peak, known: list[Peak]) -> P
         if origin.node.log_evidence - node.log_evidence > _HOPELESS * len(target.model.response):
             return None
     except FitError:
-        # Q is numerically singular there, which it is only very far from any mass.
+        # The method fails only very far from any mass, where Q is numerically singular.
         return None
     rival = find_peak(target, start, node, lambda theta: not _is_new(theta, known))
     return rival if _is_new(rival.theta, known) else None

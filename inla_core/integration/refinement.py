@@ -36,7 +36,8 @@ _PATIENCE = 40
 """Past this many points for each θ, the surrogate's tolerance widens in proportion, up to fourfold.
 What is left by then is in the far tail of a moment. The design reports the error that it has."""
 _ASTRAY = 0.1
-"""With a larger sampling error than this, a cloud needs a better proposal and not more points."""
+"""While a cloud's error, and its change in log p(y), are over this, it needs a better proposal and
+not more points."""
 _EFFICIENT = 0.25
 """A proposal with this share of effective points is good enough to judge the surrogate by."""
 _FIRST_POINTS, _FIRST_REACH = 4, 4.0
@@ -48,11 +49,13 @@ _TEMPER = 0.3
 _COVERED_DEPTH, _GAP = 7.0, 0.06
 """However sure a surrogate is, it must have been tried wherever the log density is within this of
 its top. No such place may be further than √(this × dimensions) of its units from a known point."""
-_MOST_POINTS, _MOST_ROUNDS = 1500, 30
-"""The surrogate's cost grows as the cube of its points, and is near a second a round here. A fit
-that gets this far takes plain importance sampling instead (direct.py)."""
+_MOST_POINTS, _MOST_ROUNDS = 150, 30
+"""The most points, for each θ and one more. An evidence that these have not taught the surrogate is
+not smooth in its coordinates, and takes plain importance sampling instead (direct.py)."""
 _PILOT, _FIRST_CLOUD, _LAST_CLOUD = 1024, 4096, 60_000
 """The points from each part of the proposal: at first, and at the end; and the most in all."""
+_LONG_TAIL = 8.0
+"""σ has a long tail if its moments end below this power."""
 _NEGLIGIBLE = 8.0
 """The method may fail at a θ whose log density is this far down."""
 
@@ -65,10 +68,13 @@ def by_surrogate(target: Target) -> Design:
     evidence = Evidence(target)
     proposal, size = Proposal(evidence.peaks, target.seed), _PILOT
     units, efficiency, first = _begin(evidence, proposal), 0.0, True
+    log_total = -math.inf
     for _ in range(_MOST_ROUNDS):
         evidence.fit(units)
         cloud = Cloud(target, proposal, size)
         seen = evidence.predict(cloud.theta.T)
+        if not np.isfinite((seen.log_evidence + cloud.log_prior).max()):
+            break
         cloud.weigh(seen.log_evidence)
         if first and 1.3 * efficiency < (efficiency := cloud.efficiency()) < _EFFICIENT:
             # The curvature at the mode was a poor guess. Spend no fits until the cloud is right.
@@ -78,11 +84,12 @@ def by_surrogate(target: Target) -> Design:
         fine = size >= _FIRST_CLOUD and cloud.error() < _SAMPLING_TOLERANCE * _slack(target)
         if not added and (fine or len(cloud.weights) > _LAST_CLOUD):
             return _design(evidence, cloud, seen, math.hypot(error, cloud.error()))
-        if len(evidence.cheap.nodes) > _MOST_POINTS:
+        if len(evidence.cheap.nodes) > _MOST_POINTS * (len(target.powers) + 1):
             break
         cloud.adapt_proposal()
         units = evidence.coordinates.units(seen.raw, cloud.blend)
-        if cloud.error() > _ASTRAY:
+        moved, log_total = abs(cloud.log_total - log_total), cloud.log_total
+        if min(cloud.error(), moved) > _ASTRAY:
             continue
         if not added and size >= _FIRST_CLOUD:
             cloud.widen_proposal()
@@ -172,9 +179,11 @@ def _design(evidence: Evidence, cloud: Cloud, seen: Prediction, error: float) ->
         np.flatnonzero(matters[seen.nearest] & (cloud.weights > 0)),
     )
     nodes, owner = evidence.nodes(kept), (np.cumsum(matters) - 1)[seen.nearest[live]]
-    early = np.flatnonzero(live % cloud.size < _PILOT)
+    # The first points of each part do, unless a long tail in σ carries a fixed effect's variance.
+    used = _PILOT if evidence.target.tails.min() > _LONG_TAIL else cloud.size
+    early = np.flatnonzero(live % cloud.size < used)
     mean, log_sd, _ = np.split(evidence.table(seen.points.take(live[early]))[:, 1:], 3, axis=1)
-    shares = cloud.weights[live[early]] * cloud.size / _PILOT
+    shares = cloud.weights[live[early]] * cloud.size / used
     weights = _calibrated(nodes, masses[kept], owner[early], shares, mean, np.exp(log_sd))
     cells = Cells(cloud.theta[:, live].T, owner, cloud.weights[live] / weights[owner])
     log_volume = np.log(weights) + cloud.log_total - [node.log_density for node in nodes]

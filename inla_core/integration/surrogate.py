@@ -46,9 +46,13 @@ class Surrogate:
 
     def __init__(self, known: Points, values: Floats, noise: Floats):
         covariance = known.covariance(known)
-        covariance[np.diag_indices(len(noise))] *= 1 + 1e-12 * len(noise)
-        covariance[np.diag_indices(len(noise))] += noise
-        self._whitener = dtrtri(dpotrf(covariance.T, lower=1, overwrite_a=1)[0], lower=1)[0]
+        diagonal = covariance.diagonal().copy()
+        for rounding in 1e-12, 1e-9, 1e-6, 1e-3:
+            np.fill_diagonal(covariance, diagonal * (1 + rounding * len(noise)) + noise)
+            root, failed = dpotrf(covariance.T, lower=1)
+            if not failed:
+                break
+        self._whitener = dtrtri(root, lower=1)[0]
         self.known, self.coefficients = known, self.solve(values)
 
     def solve(self, right: Floats) -> Floats:

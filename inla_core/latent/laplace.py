@@ -1,6 +1,8 @@
 """The Laplace approximation at one θ, with simplified Laplace marginals of the fixed effects.
 
-At the mode μ of the latent field, let Q = Q₀ − Aᵀ diag(d²) A and Σ = Q⁻¹. Then
+The field x has the prior N(m, Q₀⁻¹), η = Ax + offset, and dᵏ is the k-th derivative of a row's
+log-likelihood in its η. At the mode μ of x, let Q = Q₀ − Aᵀ diag(d²) A and Σ = Q⁻¹. Then, as in
+equations (2) and (6) of Ferkingstad and Rue (2015),
 
     log p̃(y | θ) = Σⱼ log p(yⱼ | ηⱼ) − ½ (μ − m)ᵀQ₀(μ − m) + ½ log|Q₀| − ½ log|Q|
 
@@ -76,7 +78,7 @@ class Laplace:
 
     def __init__(self, model: Model, field: Field | None = None):
         self.field = field or Field(model)
-        self._exact = CrossProducts(self.field) if self.field.family.quadratic else None
+        self._cross_products = CrossProducts(self.field) if self.field.family.quadratic else None
         self.lone = [self.field.count + int(p[0]) for p in self.field.positions if len(p) == 1]
 
     def skewness(self, mode: Mode) -> Skewness:
@@ -97,11 +99,14 @@ class Laplace:
         return 0.0
 
     def __call__(self, theta: Floats, start: Floats | None) -> Node:
-        if self._exact and (node := self._exact(theta)):
+        # A Gaussian model has cross-products. They give None where rounding would spoil them.
+        if self._cross_products and (node := self._cross_products(theta)):
             return node
         # A Gaussian model's mode is one step from anywhere, so it keeps no start.
-        mode = find_mode(self.field, self.field.prior(theta), None if self._exact else start)
-        state = mode.x[:0].copy() if self._exact else mode.x
+        mode = find_mode(
+            self.field, self.field.prior(theta), None if self._cross_products else start
+        )
+        state = mode.x[:0].copy() if self._cross_products else mode.x
         skewness, count = self.skewness(mode), self.field.count
         sd = skewness.sd[:count]
         mean = mode.x[:count] + sd * skewness.shift[:count]

@@ -1,7 +1,8 @@
 """The mode of the latent field at one θ, by Newton steps with step halving.
 
 The objective is Σⱼ log p(yⱼ | ηⱼ) − ½ (x − m)ᵀQ₀(x − m), which is concave. Each step solves
-Q step = gradient, with Q = Q₀ + Aᵀ diag(−d²) A at the current point.
+Q step = gradient, with Q = Q₀ + Aᵀ diag(−d²) A at the current point. This package's
+__init__.py defines the symbols.
 """
 
 import math
@@ -88,10 +89,13 @@ def find_mode(
             precision = Precision(field, prior, weight)
         step = precision.solve_effects(gradient) if hold_fixed else precision.solve(gradient)
         move = field.times(step)
-        gain, reach = _progress(step, gradient, move)
-        if gain < 1e-6 if family.quadratic else gain < 1e-2 and reach < tolerance:
+        decrement, largest = _progress(step, gradient, move)
+        converged = (
+            decrement < 1e-6 if family.quadratic else (decrement < 1e-2 and largest < tolerance)
+        )
+        if converged:
             determinants = 0.5 * (prior.log_det - precision.log_det)
-            evidence = field.constant + likelihood - penalty + gain / 2 + determinants
+            evidence = field.constant + likelihood - penalty + decrement / 2 + determinants
             return Mode(x + step, eta, score, weight, third, precision, move, evidence)
         # Below this, a fall in the objective is rounding.
         floor = likelihood - penalty - 1e-7 - 1e-12 * (abs(likelihood) + penalty)
@@ -99,9 +103,9 @@ def find_mode(
             trial, trial_eta = x + step, eta + move
             likelihood, score, weight, third = family.expand(data, trial_eta, own)
             gradient, penalty = field.gradient(prior, trial, score)
-            if likelihood - penalty >= floor or gain < 1e-4 and reach < 0.1:
+            if likelihood - penalty >= floor or decrement < 1e-4 and largest < 0.1:
                 break
-            step, move, reach = step / 2, move / 2, reach / 2
+            step, move, largest = step / 2, move / 2, largest / 2
         else:
             break
         x, eta = trial, trial_eta
@@ -118,10 +122,10 @@ def _triple_product(first: Floats, second: Floats, third: Floats) -> float:
 
 @kernel
 def _progress(step: Floats, gradient: Floats, move: Floats) -> tuple[float, float]:
-    """Twice the gain that a step promises, and the largest change that it makes in η."""
-    gain, reach = 0.0, 0.0
+    """Newton's decrement, twice the rise that a step promises; and its largest change in η."""
+    decrement, largest = 0.0, 0.0
     for i in range(len(step)):
-        gain += step[i] * gradient[i]
+        decrement += step[i] * gradient[i]
     for j in range(len(move)):
-        reach = max(reach, abs(move[j]))
-    return gain, reach
+        largest = max(largest, abs(move[j]))
+    return decrement, largest

@@ -2,11 +2,13 @@
 
 Plain INLA divides p(y, x, θ) by a Gaussian approximation of p(x | y, θ), at that Gaussian's mode μ.
 It also has better marginals for the fixed effects, the set J: skew normals with means μ̃. Joining
-those with the Gaussian's copula gives a better denominator, and adds to log p̃(θ | y)
+those with the Gaussian's copula gives a better denominator, their equation (4), and adds to
+log p̃(θ | y)
 
     C(θ) = ½ (μ_J − μ̃_J)ᵀ (Σ_JJ)⁻¹ (μ_J − μ̃_J)
 
-if only the means are used. A soft threshold keeps the correction from growing without bound.
+if only the means are used (equations 5 to 7).
+A soft threshold keeps the correction from growing without bound.
 """
 
 import math
@@ -41,7 +43,7 @@ the posterior more than this many uncorrected sds from the uncorrected mean."""
 def half_distance(covariance: Floats, sd: Floats, scores: Floats) -> float:
     """½ dᵀ (Σ_JJ)⁻¹ d for d = sd × scores; NaN if the covariance is not positive definite."""
     root, log_det = inverse_root(covariance)
-    total = 0.0 * log_det
+    total = 0.0 * log_det  # NaN if the factorisation failed.
     for a in range(len(sd)):
         white = 0.0
         for b in range(a + 1):
@@ -58,9 +60,10 @@ def mean_correction(skewness: Skewness) -> float:
 def skew_correction(skewness: Skewness) -> float:
     """C_skew(θ) of Appendix A, which uses the whole skew normals and not their means alone.
 
-        C_skew = ½ zᵀR⁻¹z − Σᵢ log fᵢ(sᵢ) + Σᵢ log φ(zᵢ),    sᵢ = −γ₁,    zᵢ = Φ⁻¹(Fᵢ(sᵢ))
+        C_skew = ½ zᵀR⁻¹z − Σᵢ log fᵢ(sᵢ) + Σᵢ log φ(zᵢ),    zᵢ = Φ⁻¹(Fᵢ(sᵢ))
 
-    R is the correlation matrix of Σ_JJ, and fᵢ and Fᵢ are the standardised skew normals. The signs
+    Here sᵢ = (μᵢ − μ̃ᵢ)/σᵢ, which is −γ₁ of effect i. R is the correlation matrix of Σ_JJ,
+    and fᵢ and Fᵢ are the standardised skew normals, the paper's f̃ and F̃. The signs
     of the two sums follow from the appendix's density. Its last display prints them the other way.
     """
     scores, log_density = normal_scores(-skewness.shift, skewness.third)
@@ -70,7 +73,10 @@ def skew_correction(skewness: Skewness) -> float:
 
 
 def threshold(correction: float, count: int, xi: float) -> float:
-    """The soft threshold C_t = u tanh(C/u), with u = n_f ξ and n_f = `count` the size of J."""
+    """The soft threshold C_t = u tanh(C/u), with u = n_f ξ and n_f = `count` the size of J.
+
+    The paper writes tanh t as 2/(1 + exp(−2t)) − 1.
+    """
     return count * xi * math.tanh(correction / (count * xi)) if count else 0.0
 
 

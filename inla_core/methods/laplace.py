@@ -15,7 +15,7 @@ from inla_core.posterior.mixing import mix
 
 
 def laplace(model: Model, integration: str = "full") -> Posterior:
-    """The posterior of `model` by plain INLA, which is exact for the Gaussian family.
+    """The posterior of `model` by plain INLA, which given θ is exact for the Gaussian family.
 
     Args:
         model: The model to fit.

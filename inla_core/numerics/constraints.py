@@ -55,7 +55,9 @@ class ConstrainedFactor(Factor):
     ):
         basis, pins = constraints
         diagonal = pattern.starts[pins]
-        strengths = (entries[diagonal] + strengths) - entries[diagonal]  # As rounding will add it.
+        # Rounding must not swallow a pin, and what is taken out must be what it let in.
+        strengths = np.maximum(strengths, 1e-11 * entries[diagonal])
+        strengths = (entries[diagonal] + strengths) - entries[diagonal]
         entries[diagonal] += strengths
         super().__init__(pattern, entries)
         solved = np.vstack([basis, np.arange(basis.shape[1]) == pins[:, None]])

@@ -1,7 +1,8 @@
 """From a method's answers at points θₖ to a Posterior.
 
-    p(βᵢ | y) = Σₖ wₖ p(βᵢ | θₖ, y),    wₖ ∝ volumeₖ p(y | θₖ) π(θₖ)
+    p(βᵢ | y) = Σₖ wₖ p(βᵢ | θₖ, y),    wₖ ∝ volumeₖ p̃(y | θₖ) exp(correctionₖ) π(θₖ)
 
+This is equation (3) of Ferkingstad and Rue (2015).
 Each p(βᵢ | θₖ, y) is a skew normal. The marginals of θ come from the same weights.
 """
 

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from known import FOLDER
+from scipy.signal import lfilter
 from scipy.special import expit
 
 from inla_core import Grouped, Model
@@ -13,7 +14,7 @@ from inla_core.integration import Target, integrate
 from inla_core.integration.modes import may_have_several
 from inla_core.latent.laplace import Laplace
 from inla_core.methods import method_named
-from inla_core.numerics.weights import normalised
+from inla_core.numerics.weights import moments, normalised
 
 VAGUE = "gamma(1, 5e-5)"
 OFF = 6.0
@@ -95,3 +96,40 @@ def test_default_priors_need_no_search():
     plain = Model.from_arrays(vague.response, terms=vague.terms, trials=3)
     assert may_have_several(Target(vague, Laplace(vague)))
     assert not may_have_several(Target(plain, Laplace(plain)))
+
+
+def assert_matches_a_grid(posterior, axes):
+    target = Target(posterior.model, Laplace(posterior.model))
+    theta = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    weights, _ = normalised(np.array([target(point, None).log_density for point in theta]))
+    for name, values in zip(posterior.model.hyperparameters, theta.T, strict=True):
+        mean, sd = moments(values, weights)
+        marginal = posterior.marginal(name)
+        assert (marginal.mean, marginal.sd) == pytest.approx((mean, sd), abs=0.05 * sd)
+
+
+def test_a_cycle_that_a_rough_curve_explains_better_than_noise_is_found():
+    t, rng = np.arange(144), np.random.default_rng(0)
+    y = 2 * np.sin(t / 25) + np.sin(2 * np.pi * t / 12) + 0.4 * rng.normal(size=144)
+    model = Model.from_formula("y ~ rw2(t)", pd.DataFrame({"t": t, "y": y}), "gaussian")
+    assert_matches_a_grid(
+        method_named("auto")(model), [np.arange(-8, 5, 0.2), np.arange(-1, 4, 0.15)]
+    )
+
+
+def test_a_variance_that_bridges_the_gap_to_a_tight_prior_is_found():
+    rng, g = np.random.default_rng(0), np.repeat(np.arange(30), 4)
+    frame = pd.DataFrame({"g": g, "y": 16 + (rng.normal(size=30)[g] + rng.normal(size=120)) / 2})
+    model = Model.from_formula("y ~ (1|g)", frame, "gaussian", {"fixed": "normal(0, sd=1)"})
+    assert_matches_a_grid(
+        method_named("auto")(model), [np.arange(-8, 5, 0.2), np.arange(0, 3, 0.1)]
+    )
+
+
+def test_a_series_with_noise_keeps_the_tail_where_the_noise_vanishes():
+    rng = np.random.default_rng(1)
+    u = lfilter([1], [1, -0.85], np.sqrt(1 - 0.85**2) * rng.normal(size=80))
+    frame = pd.DataFrame({"t": np.arange(80), "y": u + 0.7 * rng.normal(size=80)})
+    posterior = method_named("auto")(Model.from_formula("y ~ ar1(t)", frame, "gaussian"))
+    noise = np.arange(-0.5, 18, 0.25)
+    assert_matches_a_grid(posterior, [np.arange(-2.5, 9, 0.25), np.arange(-3, 6, 0.45), noise])
