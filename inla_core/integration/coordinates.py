@@ -101,9 +101,9 @@ class Coordinates:
             places[span.start : span.start + len(own)] = own
             trend.append(shape)
         trend += [1 / noise] * model.likelihood.quadratic
-        if (axis := self._series) is not None:
-            spectrum = _spectrum(theta[:, axis], theta[:, axis + 1]) + np.exp(-theta[:, -1])
-            places[[axis, axis + 1, -1]] = np.log(spectrum[:3])
+        if (series := self._series) is not None:
+            spectrum = _spectrum(theta[:, series], theta[:, series + 1]) + np.exp(-theta[:, -1])
+            places[[series, series + 1, -1]] = np.log(spectrum[:3])
             trend += [np.log(spectrum[3:]), 1 / spectrum]
         return places, np.vstack([places, *trend])
 

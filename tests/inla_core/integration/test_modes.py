@@ -126,10 +126,11 @@ def test_a_variance_that_bridges_the_gap_to_a_tight_prior_is_found():
     )
 
 
+@pytest.mark.slow
 def test_a_series_with_noise_keeps_the_tail_where_the_noise_vanishes():
     rng = np.random.default_rng(1)
     u = lfilter([1], [1, -0.85], np.sqrt(1 - 0.85**2) * rng.normal(size=80))
     frame = pd.DataFrame({"t": np.arange(80), "y": u + 0.7 * rng.normal(size=80)})
     posterior = method_named("auto")(Model.from_formula("y ~ ar1(t)", frame, "gaussian"))
     noise = np.arange(-0.5, 18, 0.25)
-    assert_matches_a_grid(posterior, [np.arange(-2.5, 9, 0.25), np.arange(-3, 6, 0.45), noise])
+    assert_matches_a_grid(posterior, [np.arange(-3, 18, 0.25), np.arange(-5, 7, 0.45), noise])
