@@ -54,6 +54,8 @@ _MOST_POINTS, _MOST_ROUNDS = 150, 30
 not smooth in its coordinates, and takes plain importance sampling instead (direct.py)."""
 _PILOT, _FIRST_CLOUD, _LAST_CLOUD = 1024, 4096, 60_000
 """The points from each part of the proposal: at first, and at the end; and the most in all."""
+_LARGE, _FAR_GUIDE = 10_000, 3.0
+"""From this many rows on, a guide is checked, and dropped if it is more than this many sds off."""
 _LONG_TAIL = 8.0
 """σ has a long tail if its moments end below this power."""
 _NEGLIGIBLE = 8.0
@@ -66,6 +68,8 @@ def by_surrogate(target: Target) -> Design:
         # The guide could lack a mode that the method has.
         target = target.under(target.conditional)
     evidence = Evidence(target)
+    if _misguided(evidence):
+        evidence = Evidence(target := target.under(target.conditional))
     proposal, size = Proposal(evidence.peaks, target.seed), _PILOT
     units, efficiency, first = _begin(evidence, proposal), 0.0, True
     log_total = -math.inf
@@ -97,6 +101,28 @@ def by_surrogate(target: Target) -> Design:
         elif not added or error < 2 * TOLERANCE * _slack(target):
             size = max(size, _FIRST_CLOUD)
     return by_sampling(target, evidence.peaks)
+
+
+def _misguided(evidence: Evidence) -> bool:
+    """Whether the guide's mode is so far from the method's that the method is quicker without it.
+
+    That happens on large data, where sds are small, and with few θ, where the guide saves little.
+    """
+    target, peak = evidence.target, evidence.peaks[0]
+    if not target.guide or len(peak.theta) > 3 or len(target.model.response) < _LARGE:
+        return False
+    centre = target(peak.theta, None)
+    gap, steps = (
+        centre.log_density - peak.node.log_density,
+        np.linalg.cholesky(np.linalg.inv(peak.curvature)).T,
+    )
+    slopes = [
+        target(theta, centre.state).log_density
+        - evidence.cheap(theta, peak.node.state).log_density
+        - gap
+        for theta in peak.theta + steps
+    ]
+    return math.hypot(*slopes) > _FAR_GUIDE
 
 
 def _slack(target: Target) -> float:
