@@ -53,6 +53,7 @@ def test_a_wrong_sd_is_doubted_though_the_mean_is_right():
     assert "the sd of" in verdict.reason and "mean" not in verdict.reason
 
 
+@pytest.mark.slow
 def test_auto_is_doubted_where_a_series_and_its_own_intercept_are_both_large():
     """The correction treats the two terms apart, and so misses part of what they do together."""
     rng = np.random.default_rng(0)
