@@ -9,6 +9,7 @@ So z counts sds along the axes of the curvature. A point's weight is its volume 
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, reduce
 from itertools import combinations
 from operator import xor
@@ -16,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inla_core.errors import InputError
+from inla_core.errors import FitError, InputError
 from inla_core.integration.design import Design, Target
 from inla_core.latent.field import failure
 from inla_core.latent.node import Node
@@ -31,6 +32,10 @@ CCD_RADIUS = 1.1
 
 MOST_GRID_DIMENSIONS, _MOST_GRID_POINTS = 6, 20_000
 """A Gaussian's grid has about 500 points in 6 dimensions, and twice that in 7."""
+
+_NO_PRIOR_MASS = 100.0
+"""A flat half axis can throw a point of `ccd` so far that the method fails there. That point has
+no weight if its log prior is this far below the mode's."""
 
 _DIFFERENCE = 0.1
 """The step of the central differences, in sds. It leaves an error of about 0.1% in a curvature."""
@@ -159,7 +164,12 @@ def _ccd(target: Target, axes: Axes, old: bool = False) -> Points:
     dimensions, probe = len(axes.mode), 2.0 if old else math.sqrt(2)
 
     def at(z: Floats) -> Node:
-        return target(axes.theta(z), axes.node.state)
+        try:
+            return target(theta := axes.theta(z), axes.node.state)
+        except FitError:
+            if target.prior.log_density(theta.tolist()) > axes.node.log_prior - _NO_PRIOR_MASS:
+                raise
+            return replace(axes.node, log_prior=-math.inf)
 
     def stretch(unit: Floats) -> float:
         """A Gaussian's log density falls by z²/2. A rise leaves the half axis as it is."""

@@ -2,13 +2,14 @@
 
 import math
 from itertools import combinations, product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import optimize
 
 from experiments.studies import STUDIES
-from inla_core import InputError
+from inla_core import FitError, InputError
 from inla_core.integration import Target, integrate
 from inla_core.integration.shortcuts import SHORTCUTS, Axes, composite_directions, find_axes
 from inla_core.latent.node import Node
@@ -127,3 +128,26 @@ def test_mode_gives_the_fixed_effects_at_one_theta():
 def test_an_unknown_design_is_refused_before_any_fit(text):
     with pytest.raises(InputError, match="full, ccd, ccd-old, grid, mode"):
         method_named(text)
+
+
+@pytest.mark.parametrize("prior_there", [-1e4, -1.0])
+def test_ccd_passes_over_a_failure_only_where_the_prior_has_no_mass(prior_there):
+    def target(theta, start):
+        if theta[0] > 10:
+            raise FitError("singular")
+        return Node(-(1e-4 if theta[0] > 0 else 0.5) * theta[0] ** 2, None, theta, theta, theta)
+
+    target.prior = SimpleNamespace(log_density=lambda theta: prior_there)
+    axes = Axes(np.zeros(1), target(np.zeros(1), None), np.eye(1))
+    if prior_there == -1.0:
+        with pytest.raises(FitError, match="singular"):
+            SHORTCUTS["ccd"](target, axes)
+    else:
+        densities = [node.log_density for node in SHORTCUTS["ccd"](target, axes)[2]]
+        assert densities == pytest.approx([0.0, -math.inf, -(1.1**2) / 2])
+
+
+def test_ccd_fits_a_posterior_with_a_flat_half_axis():
+    model = STUDIES["slope-large-rho0.5"].model(50)
+    full, short = (method_named(m)(model).summary() for m in ("copula", "copula(integration=ccd)"))
+    assert ((short["mean"] - full["mean"]).abs() / full["sd"]).max() < 0.5
