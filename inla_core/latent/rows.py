@@ -80,8 +80,13 @@ def gradient(
     add_prior(entries, slots, x[count:], out[count:])
     for i in range(count):
         out[i] = own[i] * (x[i] - mean[i])
+    # The sums have loops of their own. One that also wrote would be vectorised or not according to
+    # where `mean` lies in memory, and its rounding would differ from one call to the next.
+    for i in range(count):
+        penalty += 0.5 * out[i] * (x[i] - mean[i])
+    for i in range(count, len(x)):
+        penalty += 0.5 * out[i] * x[i]
     for i in range(len(x)):
-        penalty += 0.5 * out[i] * (x[i] - mean[i] if i < count else x[i])
         out[i] = -out[i]
     add_transposed(fixed, columns, values, score, out)
     return out, penalty
