@@ -14,10 +14,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from inla_core.integration.surrogate import Points
 from inla_core.model import Model
-from inla_core.model.terms import AR1, Grouped
+from inla_core.model.terms import AR1, BYM2, Grouped
 from inla_core.numerics.arrays import Floats
 from inla_core.numerics.compiled import kernel, log
 
@@ -97,7 +98,10 @@ class Coordinates:
                 spread = np.ascontiguousarray(term.root(theta[:, span]))
             else:
                 spread = np.exp(-places[span.start] / 2)[:, None, None]
-            own, shape = _blurred(spread, root, noise)
+            if isinstance(term, BYM2):
+                own, shape = _two_parts(spread, theta[:, span.stop - 1], root, noise, term)
+            else:
+                own, shape = _blurred(spread, root, noise)
             places[span.start : span.start + len(own)] = own
             trend.append(shape)
         trend += [1 / noise] * model.likelihood.quadratic
@@ -119,6 +123,19 @@ class Coordinates:
         spread = np.sqrt((trend - trend_centre) ** 2 @ weights)[:, None] + 1e-300
         spread += 1e-3 * self.floor.min() * np.abs(trend_centre)
         return Units(centre, whitener, trend_centre, _TREND / spread)
+
+
+def _two_parts(
+    spread: Floats, logit_mix: Floats, root: Floats, noise: Floats, term: BYM2
+) -> tuple[Floats, Floats]:
+    """`_blurred` for a map's spatial and independent parts, which the data see as two terms.
+
+    Either may vanish while σ stays. The independent part's levels do not pool their rows.
+    """
+    shares = np.sqrt(expit([logit_mix, -logit_mix]))[..., None, None]
+    spatial = _blurred(spread * shares[0], root, noise)
+    independent = _blurred(spread * shares[1], root / len(term.levels) ** 0.25, noise)
+    return np.vstack([spatial[0], independent[0]]), np.vstack([spatial[1], independent[1]])
 
 
 def _spectrum(log_prec: Floats, logit_cor: Floats) -> Floats:
