@@ -11,8 +11,8 @@ its product in the place of an F, and so does one time of a series join the next
 add their log R. See Opper, Paquet and Winther (JMLR 14, 2013) for expansions of this kind.
 
 Read `groupings` and `stages` (which rows share what), `loadings` (how strongly), `grid`, `passes`
-and `levels` (the integrals), and then `approximation` (the evidence and β). `reshaping` is for
-draws, and `remainder` for the verdict.
+and `levels` (the integrals), `pairs` (neighbours on a map), and then `approximation` (the evidence
+and β). `reshaping` is for draws, and `remainder` for the verdict.
 """
 
 from inla_core.latent.corrected.approximation import CorrectedEP

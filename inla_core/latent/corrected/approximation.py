@@ -14,14 +14,17 @@ P = Σ_{j≠k} cⱼcₖ (aⱼ·aₖ)² aⱼaₖᵀ, the leading term serves even
 
     sᵀBs / 6 + tr P / 12 to the log evidence,    Bs / 2 to the mean,    B + P / 2 to the covariance.
 
-β's skewness stays EP's.
+β's skewness stays EP's. Where a term ties levels to neighbours that no stage joins, as a map does,
+the log evidence also gets the sum in pairs.py.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from inla_core.latent.corrected.groupings import has_neighbours
 from inla_core.latent.corrected.levels import Levels, integrate_levels
+from inla_core.latent.corrected.pairs import Pairs
 from inla_core.latent.corrected.reshaping import reshape
 from inla_core.latent.corrected.stages import find_stages
 from inla_core.latent.ep import ExpectationPropagation, FixedPoint
@@ -45,12 +48,14 @@ class Correction(NamedTuple):
         shift: The whitened β's mean.
         covariance: The whitened β's covariance.
         levels: The levels' part, given β.
+        pairs: The part of `log_evidence` that is from pairs.py.
     """
 
     log_evidence: float
     shift: Floats
     covariance: Floats
     levels: Levels
+    pairs: float
 
     def applied_to(self, fixed: FixedPoint) -> Node:
         """The answer of EP's `fixed` point, corrected."""
@@ -75,6 +80,7 @@ class CorrectedEP:
         self.ep = ExpectationPropagation(model)
         self.field = self.ep.field
         self.stages = find_stages(self.field)
+        self._pairs = Pairs(phase=0.5) if any(map(has_neighbours, model.terms)) else None
 
     def __call__(self, theta: Floats, start: Floats | None) -> Node:
         """The answer at θ. `start` is a nearby Node's `state`, which is the same as EP's."""
@@ -100,7 +106,9 @@ class CorrectedEP:
         log_ratio += shift @ bend @ shift / 6 + pairs.trace() / 12
         variances, axes = np.linalg.eigh(covariance + bend + pairs / 2)
         covariance = axes * np.maximum(variances, _LEAST_VARIANCE) @ axes.T
-        return Correction(float(log_ratio), shift + bend @ shift / 2, covariance, levels)
+        apart = float(self._pairs(fixed, levels.densities)) if self._pairs else 0.0
+        mean = shift + bend @ shift / 2
+        return Correction(float(log_ratio) + apart, mean, covariance, levels, apart)
 
     def draw(self, theta: Floats, noise: Floats) -> Floats:
         """A draw of x at θ for each row of `noise`, which is standard normal.

@@ -49,6 +49,11 @@ def _followers(term: Term) -> Ints | None:
     return np.unique(np.maximum(rows, columns)[gaps == 1])
 
 
+def has_neighbours(term: Term) -> bool:
+    """Whether the prior ties the term's levels together, and not as a plain series."""
+    return not term.independent and _followers(term) is None
+
+
 def find_groupings(field: Field) -> list[Grouping]:
     """The groupings of a field's terms, finest first. With crossed ones, their cells come first."""
     _, columns, values = field.design

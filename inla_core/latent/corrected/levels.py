@@ -24,7 +24,7 @@ class Densities(NamedTuple):
         white: Their `mix`, for factors that are standard normal under q.
         gate: How much of each level's correction was taken.
         rule: The points.
-        chances: (level, point): the corrected probabilities.
+        chances: (level, point): the corrected probabilities, if they were asked for.
     """
 
     stage: Stage
@@ -43,7 +43,7 @@ class Levels(NamedTuple):
         log_ratio: L.
         slope: ∂L / ∂(each row's mean, in its sds).
         hessian: The lower triangle of L's Hessian in the whitened β.
-        densities: One for each stage, if they were asked for and any level was integrated.
+        densities: One for each stage, if any level was integrated.
     """
 
     log_ratio: float
@@ -107,4 +107,4 @@ def integrate_levels(
     # A row's table has β's share of its variance blurred in, and L is wanted given β.
     log_ratio -= (direction**2 @ spread).sum() / 2
     hessian += (units.direction.T * sums.curve) @ units.direction
-    return Levels(log_ratio, slope, hessian, found[::-1] if densities else [])
+    return Levels(log_ratio, slope, hessian, found[::-1])

@@ -1,11 +1,14 @@
 """The integration over θ, against brute force and against densities with known moments."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from known import case, random_model
 from scipy import stats
 from scipy.special import logsumexp
 
+from experiments.speed.cases import lattice
 from inla_core import FitError, Grouped, Model
 from inla_core.integration import Target, integrate
 from inla_core.latent.ep import ExpectationPropagation
@@ -210,3 +213,9 @@ def test_two_variances_that_can_grow_together_lose_their_moments():
     posterior = method_named("auto")(Model.from_arrays(y, terms=terms, priors=priors))
     assert np.isinf(posterior.marginal("var[g]").mean)
     assert np.isfinite(posterior.marginal("sd[g]").mean)
+
+
+@pytest.mark.parametrize("family", ["poisson", "gaussian"])
+def test_the_surrogate_learns_a_map_whose_independent_part_may_vanish(family):
+    diagnostics = replace(lattice(400), family=family).fit("auto").diagnostics
+    assert diagnostics["theta_points"] < 200 and diagnostics["theta_error"] < 0.02

@@ -7,9 +7,10 @@ from known import STRUCTURES, random_model
 from scipy.special import expit, log_expit, logsumexp, softmax
 from scipy.stats import norm
 
+from experiments.studies import STUDIES
 from inla_core import AR1, Grouped, Model
 from inla_core.latent.clusters.marginal import Clusters
-from inla_core.latent.corrected import CorrectedEP, NextOrder
+from inla_core.latent.corrected import CorrectedEP, NextOrder, pairs
 
 PINNED = {"fixed": "normal(0, sd=0.001)"}
 """With β held at zero, the evidence is an integral over the effects alone."""
@@ -173,3 +174,18 @@ def test_the_next_order_is_nothing_where_the_factors_are_exact():
     assert node.log_evidence - plain.log_evidence > 1
     further = NextOrder(model)(np.array([-2.0, -1.0]), None)
     assert further.log_evidence == pytest.approx(node.log_evidence, abs=1e-3)
+
+
+@pytest.mark.parametrize("study", ["cox-50", "smooth"])
+def test_the_sampled_pairs_are_near_the_sum_over_a_dense_covariance(study, monkeypatch):
+    method = CorrectedEP(STUDIES[study].model(0))
+    field = method.field
+    fixed = method.ep.converge(field.prior(np.array([-1.0])), None)
+    design = np.array([field.transposed_times(row) for row in np.eye(len(fixed.sd))])
+    covariance = design @ np.array([fixed.precision.solve_effects(row) for row in design]).T
+    cubes = (covariance / np.outer(fixed.sd, fixed.sd)) ** 3
+    np.fill_diagonal(cubes, 0.0)
+    whole = fixed.tilted[3] @ cubes @ fixed.tilted[3] / 12
+    assert method.correction(fixed).pairs == pytest.approx(whole, rel=0.25)
+    monkeypatch.setattr(pairs, "_SAMPLE", 1_000_000)
+    assert pairs.Pairs(0.5)(fixed, []) == pytest.approx(whole, rel=1e-3)

@@ -7,6 +7,7 @@ from known import FOLDER, case, distance, expected, internal
 from scipy.special import expit, log_expit, logsumexp
 from scipy.stats import norm
 
+from experiments.store.shipped import find_reference
 from experiments.studies import STUDIES
 from inla_core import Grouped, Model
 from inla_core.methods import method_named
@@ -139,3 +140,14 @@ def test_rare_events_widen_a_fixed_effect(events):
         < 0.06
         < distance(method_named("ep")(model), exact)[1]
     )
+
+
+def test_neighbours_on_a_sparse_map_take_away_most_of_eps_bias():
+    biases = []
+    for replicate in range(6):
+        model = STUDIES["cox-50"].model(replicate)
+        mean, sd, *_ = find_reference(model, 1000).moments["log_prec[cell]"]
+        fits = corrected(model), method_named("ep")(model)
+        biases.append([(fit.marginal("log_prec[cell]").mean - mean) / sd for fit in fits])
+    ours, plain = np.abs(np.mean(biases, axis=0))
+    assert ours < 0.05 < plain
