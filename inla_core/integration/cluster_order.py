@@ -4,6 +4,8 @@ The order, which is the number of nodes on each axis, climbs `rule.ORDERS` until
 longer change the posterior.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from inla_core.integration import Design, Target
@@ -54,23 +56,19 @@ def _probes(target: Target, design: Design) -> tuple[list[tuple[Frame, Floats]],
     return probes, shares[shares > 0] / shares.sum()
 
 
-def raise_order(
-    clusters: Clusters, target: Target, design: Design, order: int, wanted: float
-) -> tuple[int, float]:
-    """The first order from `order` on whose error is within `wanted`, and that error.
+def order_errors(clusters: Clusters, target: Target, design: Design) -> Iterator[tuple[int, float]]:
+    """Each order from the clusters' own upward, with its error in sds.
 
     An error e in the log density moves a mean by at most sd(e) of its own sds. Here e is the
     change that the next two orders make, and its sd is taken over θ and β.
     """
     probes, shares = _probes(target, design)
-    ladder, values = _ladder(clusters, order), []
+    ladder, values = _ladder(clusters, clusters.order), []
     for higher in ladder:
         values.append(np.array([clusters.log_joint(*probe, higher) for probe in probes]))
         if len(values) > 2:
             error = max(_spread(other - values[-3], shares) for other in values[-2:])
-            if error <= wanted:
-                break
-    return ladder[len(values) - 3], error
+            yield ladder[len(values) - 3], error
 
 
 def _spread(change: Floats, shares: Floats) -> float:

@@ -5,7 +5,7 @@ points have to estimate only how the exact posterior differs from it, which is u
 """
 
 import math
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from inla_core.numerics.weights import normalised
 
 REPLICATES = 8
 """Independent scramblings, whose spread gives the sampling error."""
+USUAL_SIZE = 256
+"""The points from each scrambling that a fit usually starts with, and that draws need."""
 _LEAN = 0.7
 """A θ gets points in proportion to its weight to this power, so that the tails get some too."""
 
@@ -61,7 +63,8 @@ class Sample:
     def __init__(
         self, clusters: Clusters, design: Design, order: int, size: int, t: Proposal, seed: int
     ):
-        self.theta = design.theta
+        self.theta, self._size = design.theta, size
+        self._again = partial(Sample, clusters, design, order, t=t, seed=seed)
         self.prior, self.log_approximation = normalised(design.log_weights())
         sets = [student_points(len(t.centre), size, t.df, k, seed) for k in range(REPLICATES)]
         points, spare = (np.concatenate(arrays) for arrays in zip(*sets, strict=True))
@@ -84,6 +87,11 @@ class Sample:
         log_t = student_log_density(points, t.df)
         self.ratio = np.exp(np.minimum(log_joint + log_volume[self.node] - log_t, 300))
         self.control = np.exp(-(points**2 + math.log(2 * math.pi)).sum(axis=1) / 2 - log_t)
+
+    @cached_property
+    def for_draws(self) -> "Sample":
+        """Itself, or a larger sample if it has too few points for draws to be picked from."""
+        return self if self._size >= USUAL_SIZE else self._again(USUAL_SIZE)
 
     def weights(self, kept: np.ndarray | bool = True) -> "Weights":
         """The weights that the points give, or those of them that the mask `kept` keeps."""

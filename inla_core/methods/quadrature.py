@@ -6,15 +6,17 @@ Sobol points then puts that right. Nodes and points are added until the error es
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import tee
 
 import numpy as np
 
 from inla_core.errors import InputError
 from inla_core.integration import Design, Target, integrate
-from inla_core.integration.cluster_order import first_order, raise_order
-from inla_core.integration.importance import Proposal, Sample, Weights, groups
+from inla_core.integration.cluster_order import first_order, order_errors
+from inla_core.integration.importance import USUAL_SIZE, Proposal, Sample, groups
 from inla_core.latent.clusters import refusal
 from inla_core.latent.clusters.marginal import Clusters
 from inla_core.methods.laplace import laplace
@@ -27,8 +29,11 @@ from inla_core.posterior.mixing import spread_theta, theta_marginals
 from inla_core.verdict import judge_quadrature
 
 TOLERANCE = 0.01
-_FIRST_SIZE, _LAST_SIZE = 256, 32_768
-"""The fewest and the most Sobol points in each scrambling. Powers of 2 keep them balanced."""
+_LAST_SIZE = 32_768
+"""The most Sobol points in each scrambling. Powers of 2 keep them balanced."""
+_LARGE, _TRIAL_SIZE, _TRIAL_MARGIN = 10_000, 16, 2.0
+"""With this many rows β is nearly Gaussian and each point is dear, so a trial with few points comes
+first. It is kept if its error is within the tolerance with this factor to spare."""
 _USUAL_DF = 6.0
 """The t proposal for β has this many degrees of freedom more than it has dimensions."""
 _HEAVY_DF = 4.0
@@ -44,10 +49,18 @@ def _explore(target: Target, clusters: Clusters, tolerance: float) -> tuple[Desi
     clusters.order = first_order(clusters)
     while True:
         design = integrate(target)
-        rough, _ = raise_order(clusters, target, design, clusters.order, _DESIGN_TOLERANCE)
-        if rough == clusters.order:
-            return design, *raise_order(clusters, target, design, rough, tolerance / 2)
-        clusters.order = rough
+        rough, fine = tee(order_errors(clusters, target, design))
+        if (order := _first_within(rough, _DESIGN_TOLERANCE)[0]) == clusters.order:
+            return design, *_first_within(fine, tolerance / 2)
+        clusters.order = order
+
+
+def _first_within(errors: Iterator[tuple[int, float]], wanted: float) -> tuple[int, float]:
+    """The first order whose error is within `wanted`, or else the last; and that error."""
+    for found in errors:
+        if found[1] <= wanted:
+            break
+    return found
 
 
 def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
@@ -69,13 +82,17 @@ def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
     clusters = Clusters(model)
     target = Target(model, clusters)
     design, order, order_error = _explore(target, clusters, tolerance)
-    count, size = len(model.fixed_names), _FIRST_SIZE
+    count = len(model.fixed_names)
+    size = _TRIAL_SIZE if len(clusters.field.rows) >= _LARGE else USUAL_SIZE
     proposal = Proposal(np.zeros(count), np.eye(count), _USUAL_DF + count)
     allowed = math.sqrt(max(tolerance**2 - order_error**2, tolerance**2 / 2))
     while True:
         sample = Sample(clusters, design, order, size, proposal, target.seed)
         weights, sampling_error = sample.weights(), sample.error()
         effective = 1 / float(weights.points @ weights.points)
+        if size == _TRIAL_SIZE and not _TRIAL_MARGIN * sampling_error <= allowed:
+            size = USUAL_SIZE
+            continue
         if sampling_error <= allowed or size == _LAST_SIZE:
             break
         df = _HEAVY_DF if effective < _BAD_FIT * len(sample.node) else proposal.df
@@ -101,7 +118,7 @@ def quadrature(model: Model, tolerance: float = TOLERANCE) -> Posterior:
             "theta_points": len(design.nodes),
         },
         _warnings=design.warnings + (() if error <= tolerance else (missed,)),
-        _sampler=partial(_sample, model, clusters, design, order, sample, weights),
+        _sampler=partial(_sample, model, clusters, design, order, sample),
         _judge=partial(judge_quadrature, design, error),
     )
 
@@ -112,11 +129,12 @@ def _sample(
     design: Design,
     order: int,
     sample: Sample,
-    weights: Weights,
     size: int,
     rng: np.random.Generator,
 ) -> Draws:
     """Resample (θ, β) from the weighted points, and draw the effects from each cluster's nodes."""
+    sample = sample.for_draws
+    weights = sample.weights()
     chosen = choose(weights.points, size, rng)
     node, fixed = sample.node[chosen], sample.fixed[chosen]
     effects = np.concatenate(

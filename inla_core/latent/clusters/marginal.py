@@ -20,7 +20,7 @@ from inla_core.numerics.dense import inverse_root
 
 _CLOSE = 0.1
 """A Newton step on β whose squared length in sds is below this needs no check."""
-_CELLS = 400_000
+_CELLS = 120_000
 """About the most numbers in one array, so that work stays in the processor's cache."""
 
 

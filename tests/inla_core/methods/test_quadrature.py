@@ -5,6 +5,7 @@ from known import case, distance, internal, random_model
 from scipy import stats
 from scipy.special import expit
 
+from experiments.speed.cases import unbalanced
 from inla_core import Grouped, InputError, Model
 from inla_core.latent.clusters.marginal import Clusters
 from inla_core.methods import method_named
@@ -110,7 +111,7 @@ def test_a_tighter_tolerance_is_met_and_bears_out_the_estimate(name):
 
 
 def test_a_tolerance_that_is_missed_is_reported(monkeypatch):
-    monkeypatch.setattr(module, "_LAST_SIZE", module._FIRST_SIZE)
+    monkeypatch.setattr(module, "_LAST_SIZE", module.USUAL_SIZE)
     assert "above its tolerance" in quadrature(case("two_a"), tolerance=1e-5).warnings[0]
 
 
@@ -128,3 +129,21 @@ def test_a_model_without_fixed_effects():
     model = Model.from_arrays(whole.response, np.zeros((300, 0)), whole.terms, family="poisson")
     assert max(distance(quadrature(model), internal(method_named("ep")(model)))) < 0.02
     assert method_named("copula")(model).sample(3).fixed.shape == (3, 0)
+
+
+def test_a_trial_on_large_data_agrees_with_the_usual_sample_and_draws_take_that(monkeypatch):
+    model = unbalanced(30_000).fit("laplace").model
+    trial = quadrature(model)
+    monkeypatch.setattr(module, "_LARGE", np.inf)
+    usual = quadrature(model)
+    assert (trial.diagnostics["points"], usual.diagnostics["points"]) == (128, 2048)
+    assert max(distance(trial, internal(usual))) < 0.01
+    gaps = (trial.summary() - usual.summary()).div(usual.summary()["sd"], axis=0)
+    assert gaps.abs().max(axis=None) < 0.05
+    assert np.array_equal(trial.sample(20).fixed, usual.sample(20).fixed)
+
+
+def test_a_trial_that_is_not_well_within_the_tolerance_is_set_aside(monkeypatch):
+    usual = quadrature(case("toenail")).summary()
+    monkeypatch.setattr(module, "_LARGE", 0)
+    assert quadrature(case("toenail")).summary().equals(usual)
