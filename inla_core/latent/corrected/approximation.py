@@ -48,14 +48,12 @@ class Correction(NamedTuple):
         shift: The whitened β's mean.
         covariance: The whitened β's covariance.
         levels: The levels' part, given β.
-        pairs: The part of `log_evidence` that is from pairs.py.
     """
 
     log_evidence: float
     shift: Floats
     covariance: Floats
     levels: Levels
-    pairs: float
 
     def applied_to(self, fixed: FixedPoint) -> Node:
         """The answer of EP's `fixed` point, corrected."""
@@ -85,7 +83,14 @@ class CorrectedEP:
     def __call__(self, theta: Floats, start: Floats | None) -> Node:
         """The answer at θ. `start` is a nearby Node's `state`, which is the same as EP's."""
         fixed = self.ep.converge(self.field.prior(theta), start)
-        return self.correction(fixed).applied_to(fixed)
+        correction = self.correction(fixed)
+        node = correction.applied_to(fixed)
+        node.log_evidence += self.neighbours(fixed, correction.levels)
+        return node
+
+    def neighbours(self, fixed: FixedPoint, levels: Levels) -> float:
+        """What pairs.py adds to the log evidence: 0 unless a term ties levels to neighbours."""
+        return float(self._pairs(fixed, levels.densities)) if self._pairs else 0.0
 
     def correction(self, fixed: FixedPoint, densities: bool = False) -> Correction:
         """The correction to EP's `fixed` point, with the factors' `densities` if wanted."""
@@ -106,9 +111,7 @@ class CorrectedEP:
         log_ratio += shift @ bend @ shift / 6 + pairs.trace() / 12
         variances, axes = np.linalg.eigh(covariance + bend + pairs / 2)
         covariance = axes * np.maximum(variances, _LEAST_VARIANCE) @ axes.T
-        apart = float(self._pairs(fixed, levels.densities)) if self._pairs else 0.0
-        mean = shift + bend @ shift / 2
-        return Correction(float(log_ratio) + apart, mean, covariance, levels, apart)
+        return Correction(float(log_ratio), shift + bend @ shift / 2, covariance, levels)
 
     def draw(self, theta: Floats, noise: Floats) -> Floats:
         """A draw of x at θ for each row of `noise`, which is standard normal.

@@ -43,7 +43,7 @@ class NextOrder:
         correction = self.method.correction(fixed)
         node, stages = correction.applied_to(fixed), correction.levels.densities
         node.log_evidence += self._pairs(fixed, stages) + self._interplay(stages)
-        node.log_evidence -= (1 - _BEYOND) * correction.pairs
+        node.log_evidence += _BEYOND * self.method.neighbours(fixed, correction.levels)
         if field.count > MOST_FIXED:
             # The pairs that share β were left out, and this is their sum along each fixed effect.
             node.sd = node.sd * np.sqrt(1 + node.skew**2 / 2)

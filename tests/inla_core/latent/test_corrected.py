@@ -186,6 +186,7 @@ def test_the_sampled_pairs_are_near_the_sum_over_a_dense_covariance(study, monke
     cubes = (covariance / np.outer(fixed.sd, fixed.sd)) ** 3
     np.fill_diagonal(cubes, 0.0)
     whole = fixed.tilted[3] @ cubes @ fixed.tilted[3] / 12
-    assert method.correction(fixed).pairs == pytest.approx(whole, rel=0.25)
+    levels = method.correction(fixed).levels
+    assert method.neighbours(fixed, levels) == pytest.approx(whole, rel=0.25)
     monkeypatch.setattr(pairs, "_SAMPLE", 1_000_000)
     assert pairs.Pairs(0.5)(fixed, []) == pytest.approx(whole, rel=1e-3)
